@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sqso_topologies.arrays import Bools, Floats, Ints, Out
+from sqso_topologies.arrays import Bools, Floats, Int32s, Ints, Out
 from sqso_topologies.compiled import kernel, kernel_view
 
 _LARGE_MEAN = 60.0
@@ -57,13 +57,20 @@ def poisson(draw: Floats, mean: Floats) -> Ints:
 @kernel
 def _invert_poisson(draw: Floats, mean: Floats, counts: Out[Ints]) -> bool:
     """Returns whether it left out any mean as too large."""
-    left_out, last_mean, first_term = False, 0.0, 1.0
+    left_out, last_mean, t0, t1, t2, t3 = False, -1.0, 0.0, 0.0, 0.0, 0.0
     for k in range(len(draw)):
         if mean[k] != last_mean:
-            last_mean, first_term = mean[k], math.exp(-mean[k])
-        left_out |= last_mean > _LARGE_MEAN
-        left, term, count = draw[k], first_term * (last_mean <= _LARGE_MEAN), 0
-        while left > term > 0:
+            last_mean, t0 = mean[k], math.exp(-mean[k]) * (mean[k] <= _LARGE_MEAN)
+            left_out |= last_mean > _LARGE_MEAN
+            t1 = t0 * last_mean
+            t2 = t1 * last_mean / 2
+            t3 = t2 * last_mean / 3
+        left = draw[k]  # The first three terms take no branch, since that would be hard to guess.
+        one = (left > t0) & (t0 > 0)
+        two = one & (left - t0 > t1) & (t1 > 0)
+        three = two & (left - t0 - t1 > t2) & (t2 > 0)
+        left, term, count = left - t0 - t1 - t2, t3 * three, int(one) + int(two) + int(three)
+        while (left > term) & (term > 0):
             count += 1
             left, term = left - term, term * last_mean / count
         counts[k] = count
@@ -76,12 +83,13 @@ class Weights:
 
     ends: Floats
     total: float
-    guide: Ints  # Where each slice of the draws begins. It saves a binary search for each draw.
+    guide: Int32s  # Where each slice of the draws begins. It saves a binary search for each draw.
 
     def __init__(self, weights: ArrayLike) -> None:
         self.ends = np.cumsum(weights, dtype=np.float64)
         self.total, self.ends[-1] = float(self.ends[-1]), np.inf
-        self.guide = np.searchsorted(self.ends, np.arange(_SLICES) / _SLICES * self.total, "right")
+        starts = np.arange(_SLICES) / _SLICES * self.total
+        self.guide = np.searchsorted(self.ends, starts, "right").astype(np.int32)
 
     def pick(self, draws: Floats) -> Ints:
         picked = np.empty(len(draws), np.int64)
@@ -90,7 +98,8 @@ class Weights:
 
 
 def pick(weights: Weights, draw: float) -> int:
-    index = weights.guide[int(draw * _SLICES)]
+    index = int(weights.guide[int(draw * _SLICES)])
+    index += weights.ends[index] <= draw * weights.total  # Without a branch, this is most often all.
     while weights.ends[index] <= draw * weights.total:
         index += 1
     return index

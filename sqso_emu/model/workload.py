@@ -195,7 +195,7 @@ def _draw_luck(stream: int, interval: int, who: Ints, luck: Out[Floats]) -> None
         luck[k] = draws.unit(draws.advance(now, who[k]))
 
 
-@kernel
+@unchecked_kernel
 def _draw_tasks(
     kind: Generator,
     interval: int,
@@ -206,25 +206,29 @@ def _draw_tasks(
     counts: Ints,
     tasks: Out[Tasks],
 ) -> None:
+    """A loop over each satellite's few tasks would have a branch that is hard to guess."""
     sizes = draws.advance(kind.streams[1], interval)
     priorities = draws.advance(kind.streams[2], interval)
-    places, k = draws.advance(kind.streams[3], interval), 0
+    places, total, begin = draws.advance(kind.streams[3], interval), len(tasks.id), 0
+    tasks.satellite[:] = -1
     for row in range(len(who)):
-        for place in range(counts[row]):
-            counter = who[row] * IDS_PER_SLOT + place
-            share = draws.unit(draws.advance(sizes, counter))
-            mbit = kind.low_mbit + (kind.high_mbit - kind.low_mbit) * share
-            tasks.id[k] = (first_slot + first + row) * IDS_PER_SLOT + place
-            tasks.satellite[k], tasks.stage[k], tasks.bound[k] = first + row, RAW, -1
-            tasks.origin[k], tasks.kind[k], tasks.step[k] = first + row, 0, 0
-            draw = draws.unit(draws.advance(places, counter))
-            tasks.destination[k] = draws.pick(kind.people, draw)
-            draw = draws.unit(draws.advance(priorities, counter))
-            tasks.priority[k] = draws.pick(kind.priorities, draw)
-            tasks.arrival_s[k], tasks.deadline_s[k] = time_s, time_s + kind.deadline_s
-            tasks.bits[k] = max(1, int(np.rint(mbit * 1e6)))
-            tasks.cycles[k] = tasks.bits[k] * kind.cycles_per_bit
-            k += 1
+        if begin < total:
+            tasks.satellite[begin], begin = row, begin + counts[row]
+    row = place = 0
+    for k in range(total):
+        row, place = max(row, tasks.satellite[k]), (place + 1) * (tasks.satellite[k] < 0)
+        counter = who[row] * IDS_PER_SLOT + place
+        share = draws.unit(draws.advance(sizes, counter))
+        mbit = kind.low_mbit + (kind.high_mbit - kind.low_mbit) * share
+        tasks.id[k] = (first_slot + first + row) * IDS_PER_SLOT + place
+        tasks.satellite[k] = tasks.origin[k] = first + row
+        tasks.destination[k] = draws.pick(kind.people, draws.unit(draws.advance(places, counter)))
+        draw = draws.unit(draws.advance(priorities, counter))
+        tasks.priority[k] = draws.pick(kind.priorities, draw)
+        tasks.bits[k] = max(1, int(np.rint(mbit * 1e6)))
+        tasks.cycles[k] = tasks.bits[k] * kind.cycles_per_bit
+    tasks.stage[:], tasks.bound[:], tasks.kind[:], tasks.step[:] = RAW, -1, 0, 0
+    tasks.arrival_s[:], tasks.deadline_s[:] = time_s, time_s + kind.deadline_s
 
 
 class Trace:

@@ -52,6 +52,11 @@ class World:
             return (*OUTCOMES, "discarded")
         return WORK_OUTCOMES if self.scenario.live.works else OUTCOMES
 
+    @property
+    def always_heard(self) -> bool:
+        """If not, the orchestrator must go on the last that it heard of some queues."""
+        return not (self.scenario.faults.missed_status or self.scenario.control.in_contact)
+
     @cached_property
     def classes(self) -> Classes:
         return Classes(self.scenario.workload.resolved, self.scenario.seed)

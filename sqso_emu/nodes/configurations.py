@@ -25,6 +25,7 @@ def configurations(
     asked: Asked,
     plan: Schedule,
     received: Bools,
+    telling: int,
     checkpoint: bool,
     last: bool,
 ) -> Iterator[tuple[str, SatelliteConfig]]:
@@ -86,6 +87,7 @@ def configurations(
                 cycles_share=asked.cycles_share,
                 routes=routes,
                 receivers=layout.stations_among(*stations),
+                telling=telling,
                 checkpoint=checkpoint,
                 last=last,
             ),

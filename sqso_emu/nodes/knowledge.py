@@ -10,7 +10,14 @@ from sqso_emu.basics.codec import stored
 from sqso_emu.basics.columns import concat_named, whole_bits
 from sqso_emu.model.world import World
 from sqso_emu.nodes.contacts import Bookings, ContactBook
-from sqso_emu.nodes.messages import Centres, SatelliteStatus, StationStatus
+from sqso_emu.nodes.messages import (
+    CHANGES,
+    LINKED_QUEUES,
+    QUEUES,
+    Centres,
+    SatelliteStatus,
+    StationStatus,
+)
 from sqso_emu.parts import bus, panel, radio
 from sqso_emu.parts.links import Links
 from sqso_emu.parts.part import Named
@@ -30,6 +37,8 @@ from sqso_emu.policies.status import Status
 from sqso_topologies.earth import DAY_S
 from sqso_topologies.planes import planes
 
+_LISTED = 8  # Queues are listed whole while they hold less than this many intervals' arrivals.
+
 
 @stored("orchestrator")
 @dataclass(frozen=True)
@@ -45,9 +54,14 @@ class OrchestratorState:
 
 
 class Knowledge:
-    def __init__(self, world: World, state: OrchestratorState) -> None:
+    def __init__(self, world: World, state: OrchestratorState, only_linked: bool) -> None:
         self._world, hardware = world, world.hardware
-        self._tasks = Backlog(state.tasks, len(hardware))
+        only_linked &= not world.scenario.policy.lp_bound
+        # What the next status is to tell.
+        self.telling = (LINKED_QUEUES if only_linked else QUEUES) if world.always_heard else CHANGES
+        self._most_listed = _LISTED * (world.arrivals.tasks_per_s * world.scenario.interval_s + 100)
+        known = state.tasks if self.telling == CHANGES else WaitingTasks.blank()
+        self._tasks = Backlog(known, len(hardware))
         self._told = {name: c.start(hardware) for name, c in told_columns().items()} | state.told
         self._physics = Physics.of(hardware, world.scenario.interval_s)
         self._spent_today_usd = state.spent_today_usd
@@ -79,9 +93,7 @@ class Knowledge:
         self, interval: int, satellites: list[SatelliteStatus], stations: list[StationStatus]
     ) -> Status:
         world, scenario = self._world, self._world.scenario
-        for part in satellites:
-            self._tasks.update(part.changed, part.gone)
-
+        self._take_in(satellites)
         hardware, telemetry = world.hardware, concat_named([part.telemetry for part in satellites])
         heard, alive, sunlit_s = (telemetry[name] for name in ("heard", "alive", "sunlit_s"))
         told = {name: telemetry.get(name, old) for name, old in self._told.items()}
@@ -133,6 +145,15 @@ class Knowledge:
             make_forecast=partial(Forecast, self.ephemeris, interval),
         )
 
+    def _take_in(self, parts: list[SatelliteStatus]) -> None:
+        for part in parts:
+            if part.gone is not None:
+                self._tasks.update(part.tasks, part.gone)
+        if parts[0].gone is None:
+            self._tasks.replace(WaitingTasks.concat([part.tasks for part in parts]))
+            if len(self._tasks.rows) > self._most_listed:
+                self.telling = CHANGES
+
     def _budgets_usd(self, interval: int) -> tuple[float, float]:
         """For this interval, and for the rest of the day. Rent that counts is set aside first."""
         scenario, policy = self._world.scenario, self._world.scenario.policy
@@ -148,4 +169,4 @@ class Knowledge:
 
     def state(self, policy: dict[str, Any]) -> OrchestratorState:
         told = {name: self._told[name] for _, name in used_columns(self._world.hardware, "told")}
-        return OrchestratorState(self._tasks.waiting(), told, self._spent_today_usd, policy)
+        return OrchestratorState(self._tasks.followed(), told, self._spent_today_usd, policy)

@@ -27,17 +27,20 @@ class Advance:
     stop: bool = False
 
 
+# What a status tells of the tasks: every queue, those of satellites with a link, or what changed
+# since the last acknowledged status. Short queues cost less to list than to follow.
+QUEUES, LINKED_QUEUES, CHANGES = range(3)
+
+
 @record
 @dataclass(frozen=True)
 class SatelliteStatus:
-    """Of the tasks, only what changed since the last acknowledged status."""
-
     # By satellite: the parts' told state, and `heard`, `alive` and `sunlit_s`, which are known
     # even where it is not heard.
     telemetry: Named
     links: Links
-    changed: WaitingTasks
-    gone: Gone
+    tasks: WaitingTasks
+    gone: Gone | None  # Only with CHANGES.
 
 
 @record
@@ -113,6 +116,7 @@ class RelayRows(Columns):
 class SatelliteConfig(Commands):
     routes: Routes | None
     receivers: list[str]  # The station groups that await its transfers.
+    telling: int  # In the next status.
     checkpoint: bool
     last: bool
 

@@ -19,6 +19,7 @@ from sqso_emu.nodes.schedule import reachable_bits, schedule
 from sqso_emu.policies.admission import admit, binding_limits
 from sqso_emu.policies.decision import RECORDED, Decision
 from sqso_emu.policies.loading import PolicySpec, user_traceback
+from sqso_emu.policies.policy import reads_only_linked
 from sqso_emu.policies.snapshot import snapshot_of
 from sqso_emu.policies.state import StateKeeper
 from sqso_emu.policies.status import Status
@@ -36,8 +37,8 @@ class Orchestrator:
         policy: PolicySpec,
     ) -> None:
         self._world, self._layout, self._interval = world, layout, interval
-        self._knowledge = Knowledge(world, state)
         self.policy = policy.build()
+        self._knowledge = Knowledge(world, state, reads_only_linked(self.policy))
         load_kernels(
             "sqso_emu.policies",
             "sqso_emu.nodes",
@@ -103,7 +104,7 @@ class Orchestrator:
         plan = schedule(world, status, admission, received)
         senders: dict[str, list[str]] = {name: [] for name in self._layout.stations}
         for name, orders in configurations(
-            self._layout, status, decision.asked, plan, received, checkpoint, last
+            self._layout, status, decision.asked, plan, received, self._knowledge.telling, checkpoint, last
         ):
             for receiver in orders.receivers:
                 senders[receiver].append(name)

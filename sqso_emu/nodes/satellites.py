@@ -11,6 +11,9 @@ from sqso_emu.basics.columns import concat_named, find_pairs
 from sqso_emu.model.world import World
 from sqso_emu.nodes.layout import Layout, within
 from sqso_emu.nodes.messages import (
+    CHANGES,
+    LINKED_QUEUES,
+    QUEUES,
     Moves,
     SatelliteConfig,
     SatelliteReport,
@@ -81,7 +84,10 @@ class SatelliteGroup:
         self._early: list[Any] = []  # Parcels that came before the configuration.
         scenario, hardware = world.scenario, world.hardware.take(group)
         own, physics = (hardware, state.columns), Physics.of(hardware, scenario.interval_s)
-        self.storage = storage = Storage(*own, group.start, state.tasks, state.live)
+        self._telling = QUEUES if world.always_heard else CHANGES
+        self._all = np.arange(group.start, group.stop, dtype=np.int32)
+        held = state.tasks, state.live, self._telling == CHANGES
+        self.storage = storage = Storage(*own, group.start, *held)
         given: dict[type[Part], tuple[Any, ...]] = {
             Panel: (group.start,),
             Heat: (physics.thermal,),
@@ -157,7 +163,11 @@ class SatelliteGroup:
         told["free_bits"] = self.storage.free_bits * now.heard
         if now.zenith_s is not None:
             told["zenith_s"] = now.zenith_s * now.alive
-        status = SatelliteStatus(told, now.links, *self.storage.tell(now.heard))
+        if self._telling == CHANGES:
+            status = SatelliteStatus(told, now.links, *self.storage.tell(now.heard))
+        else:
+            whose = now.links.satellite if self._telling == LINKED_QUEUES else self._all
+            status = SatelliteStatus(told, now.links, self.storage.listed(whose), None)
         return Message(self._name, ORCHESTRATOR, now.number, status)
 
     def receive(self, message: Message) -> Iterator[Message]:
@@ -165,6 +175,9 @@ class SatelliteGroup:
         if isinstance(config := message.body, SatelliteConfig):
             self._config = now.commands = config
             self.storage.acknowledge(config.duties.received)
+            if config.telling == CHANGES != self._telling:
+                self.storage.follow()
+            self._telling = config.telling
             if config.routes is None:
                 yield from self._act(config, None, None)
                 return

@@ -15,6 +15,7 @@ from sqso_emu.parts.storage import Storage, end, mentioned_row, note_change
 from sqso_emu.parts.tasks import DISCARDED, ONBOARD, PARTIAL, REDUCED, RESULT, is_computable
 from sqso_topologies.arrays import Bools, Floats, Int8s, Int32s, Ints, Out
 from sqso_topologies.compiled import rare_kernel, unchecked_kernel
+from sqso_topologies.hints import AHEAD, prefetch
 
 ALL_STAGES, _REVERSED = 127, -1
 _MODELLED = np.zeros(0, np.int64)
@@ -204,6 +205,10 @@ def _run(
     """Returns the count of stages, and of CPUs stopped by the interval's end and by the reserve."""
     count = out_of_time = out_of_energy = 0
     for k in range(len(available_j)):
+        soon = min(k + AHEAD, len(available_j) - 1)
+        for row in max(storage.queues.first[soon], 0), max(storage.queues.last[soon], 0):
+            prefetch(storage.tasks, row)
+            prefetch(storage.queues.slots, row)
         hz, ready_s, most_j = (
             pace.capability_hz[k],
             pace.ready_s[k],
@@ -290,6 +295,9 @@ def _carry_out(
 ) -> int:
     count = 0
     for k, row in enumerate(work.rows):
+        soon = work.rows[min(k + AHEAD, len(work.rows) - 1)]
+        prefetch(storage.tasks, soon)
+        prefetch(storage.queues.slots, soon)
         task, own = storage.tasks[row], storage.queues.slots[row].satellite
         if not task.running:
             _begin(task, classes, orders.keep_share[own], orders.cycles_share[own])

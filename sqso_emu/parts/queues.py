@@ -98,13 +98,19 @@ def free_row(queues: Queues) -> int:
     return int(word * _WORD + exponent)
 
 
+def index(queues: Queues, row: int) -> None:
+    """Let `find` know of a row."""
+    bucket = _bucket(queues, queues.slots[row].id)
+    queues.slots[row].chain, queues.buckets[bucket] = queues.buckets[bucket], row
+
+
 def add(queues: Queues, task: int, satellite: int, priority: int) -> int:
-    slots, row, bucket = queues.slots, free_row(queues), _bucket(queues, task)
+    slots, row = queues.slots, free_row(queues)
     slot = slots[row]
     queues.vacant[row // _WORD] ^= 1 << row % _WORD
     queues.free[1] -= 1
     slot.id, slot.satellite, slot.priority = task, satellite, priority
-    slot.chain, queues.buckets[bucket] = queues.buckets[bucket], row
+    index(queues, row)
 
     before, after = queues.last[satellite], NONE
     if before != NONE and not _ahead(slots[before], slot):
@@ -159,8 +165,8 @@ def release(queues: Queues, row: int) -> None:
 def _grow(queues: Out[Queues], old_buckets: Int32s) -> None:
     for row in old_buckets:
         while row != NONE:
-            slot, bucket = queues.slots[row], _bucket(queues, queues.slots[row].id)
-            following, slot.chain, queues.buckets[bucket] = slot.chain, queues.buckets[bucket], row
+            following = queues.slots[row].chain
+            index(queues, row)
             row = following
 
 

@@ -28,6 +28,7 @@ from sqso_emu.parts.tasks import (
 )
 from sqso_topologies.arrays import Bools, Floats, Int32s, Ints, Out
 from sqso_topologies.compiled import kernel, kernel_view, rare_kernel, unchecked_kernel
+from sqso_topologies.hints import AHEAD, prefetch
 
 _NEWS, _ENDED = range(2)
 
@@ -54,6 +55,7 @@ class Storage(Part):
     ended: TaskRecords  # In this interval.
     counts: Ints  # Of those two.
     first: int
+    follows: bool  # Whether it keeps the news. If not, each status lists queues whole.
     stored_bits = column(reported=True)  # Once the new tasks are in. No kernel needs it.
 
     def __init__(
@@ -63,8 +65,12 @@ class Storage(Part):
         first: int,
         tasks: HeldTasks,
         live: Bools,
+        follows: bool,
     ) -> None:
         super().__init__(hardware, state)
+        self.follows = follows
+        if not follows:
+            tasks, live = tasks.take(live), live[live]
         count, owner = len(hardware), tasks.satellite - first
         self.first, self.queues, self.counts = first, Queues(count), np.zeros(2, np.int64)
         self.tasks, self.ended, self.news = HeldTasks.blank(), TaskRecords.blank(), owner[:0]
@@ -115,18 +121,32 @@ class Storage(Part):
         waiting, others = _tell(self, heard, changed, gone)
         return changed.head(waiting), gone.head(others)
 
+    def listed(self, satellites: Int32s) -> WaitingTasks:
+        """The queues of these satellites, which come in rising order and may repeat."""
+        tasks = WaitingTasks.empty(len(self.tasks.rows) - self.queues.free[1])
+        return tasks.head(_list(self, satellites, np.empty(len(satellites), np.int32), tasks))
+
     def acknowledge(self, received: Bools) -> None:
-        _acknowledge(self, received & self._heard)
+        if self.follows:
+            _acknowledge(self, received & self._heard)
+
+    def follow(self) -> None:
+        """Keep the news from now on, for an orchestrator that knows of no task."""
+        rows = np.flatnonzero(self.queues.slots.live)
+        self.follows, self.counts[_NEWS], self.news[: len(rows)] = True, len(rows), rows
+        self.tasks.unacknowledged[rows] = True
 
     def held(self) -> tuple[HeldTasks, Bools]:
         """What a checkpoint keeps, and which of those tasks are still on board."""
         live = self.queues.slots.live
         rows = np.flatnonzero(live | self.tasks.unacknowledged)
-        return self.tasks.take(rows), live[rows]
+        tasks = self.tasks.take(rows)
+        tasks.unacknowledged[:] |= not self.follows
+        return tasks, live[rows]
 
 
 def note_change(storage: Storage, row: int) -> None:
-    if not storage.tasks[row].unacknowledged:
+    if storage.follows and not storage.tasks[row].unacknowledged:
         storage.tasks[row].unacknowledged, storage.news[storage.counts[_NEWS]] = True, row
         storage.counts[_NEWS] += 1
 
@@ -243,7 +263,7 @@ def _expire(storage: Out[Storage], time_s: float) -> None:
             row = following
 
 
-@unchecked_kernel
+@rare_kernel
 def _tell(
     storage: Storage, heard: Bools, changed: Out[WaitingTasks], gone: Out[Gone]
 ) -> tuple[int, int]:
@@ -260,6 +280,24 @@ def _tell(
 
 
 @unchecked_kernel
+def _list(storage: Storage, satellites: Int32s, heads: Out[Int32s], to: Out[WaitingTasks]) -> int:
+    slots, lines, count, last = storage.queues.slots, 0, 0, NONE
+    for satellite in satellites:
+        heads[lines] = storage.queues.first[satellite - storage.first]
+        lines, last = lines + ((satellite != last) & (heads[lines] != NONE)), satellite
+    for k in range(lines):
+        prefetch(slots, heads[min(k + 2 * AHEAD, lines - 1)])
+        row = heads[min(k + AHEAD, lines - 1)]
+        prefetch(storage.tasks, row)
+        prefetch(storage.tasks, max(slots[row].after, row))
+        row = heads[k]
+        while row != NONE:
+            copy_waiting(storage.tasks[row], to[count])
+            count, row = count + (not storage.tasks[row].running), slots[row].after
+    return count
+
+
+@rare_kernel
 def _acknowledge(storage: Out[Storage], told: Bools) -> None:
     count, storage.counts[_NEWS] = storage.counts[_NEWS], 0
     for row in storage.news[:count]:

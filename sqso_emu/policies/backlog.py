@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sqso_emu.parts.queues import NONE, Queues, add, find, leave, release
+from sqso_emu.parts.queues import NONE, Queues, add, find, index, leave, release
 from sqso_emu.parts.tasks import Gone, Tasks, WaitingTasks
 from sqso_topologies.arrays import Int32s, Ints, Out
-from sqso_topologies.compiled import kernel, kernel_view
+from sqso_topologies.compiled import kernel, kernel_view, rare_kernel, unchecked_kernel
 
 # Long queues are read far faster from rows in their own order, and are put back in it now and then.
 _LONG, _UNTIDY = 256, 0.2
@@ -35,9 +35,21 @@ class Backlog:
         self.queues, self.dated = Queues(satellites), np.zeros(satellites, np.int32)
         self.rows = WaitingTasks.blank(self.queues.make_room(int(len(tasks) * (1 + 2 * _UNTIDY))))
         self._changes = 0
-        _update(self, tasks, Gone.blank())
+        self._listed: Lines | None = None
+        if len(tasks):
+            _update(self, tasks, Gone.blank())
+
+    def replace(self, tasks: WaitingTasks) -> None:
+        """With whole queues, by satellite. They are forgotten at the next call, or `update`."""
+        count = len(tasks)
+        self.rows, first = tasks, np.empty(len(self.dated) + 1, np.int64)
+        self.queues.make_room(count)
+        _lay_end_to_end(tasks, self.queues, self.dated, first)
+        self._listed = Lines(first, np.arange(count, dtype=np.int32))
 
     def update(self, changed: WaitingTasks, gone: Gone) -> None:
+        if self._listed:
+            self._lay_out(WaitingTasks.blank(), len(self.dated))
         if more := self.queues.make_room(len(changed)):
             self.rows = WaitingTasks.concat([self.rows, WaitingTasks.blank(more)])
         _update(self, changed, gone)
@@ -52,7 +64,10 @@ class Backlog:
 
     def lines(self, counts: Ints) -> Lines:
         """The first so many of each satellite's queue. None may be more than its length."""
-        lines = Lines(np.empty(len(counts) + 1, np.int64), np.empty(counts.sum(), np.int32))
+        total = np.add.reduce(counts)
+        if self._listed and total == len(self._listed.rows):
+            return self._listed
+        lines = Lines(np.empty(len(counts) + 1, np.int64), np.empty(total, np.int32))
         _line_up(self.queues, counts, *np.empty((2, _ABREAST), np.int64), lines)
         return lines
 
@@ -64,8 +79,30 @@ class Backlog:
         _copy(self.rows, rows, tasks)
         return tasks
 
-    def waiting(self) -> WaitingTasks:
-        return self.rows.take(self.queues.slots.live)
+    def followed(self) -> WaitingTasks:
+        """The tasks that the next status will not tell of again."""
+        return WaitingTasks.blank() if self._listed else self.rows.take(self.queues.slots.live)
+
+
+@unchecked_kernel
+def _lay_end_to_end(
+    rows: WaitingTasks, queues: Out[Queues], dated: Out[Int32s], first: Out[Ints]
+) -> None:
+    count = len(rows)
+    queues.buckets[:], queues.length[:], dated[:] = NONE, 0, 0
+    for row in range(count):
+        task, slot = rows[row], queues.slots[row]
+        slot.id, slot.satellite, slot.live = task.id, task.satellite, True
+        followed = rows[min(row + 1, count - 1)].satellite == task.satellite
+        slot.after = row + 1 if followed & (row + 1 < count) else NONE
+        index(queues, row)
+        queues.length[task.satellite] += 1
+        dated[task.satellite] += task.deadline_s < np.inf
+    first[0] = row = 0
+    for satellite in range(len(queues.length)):
+        queues.first[satellite] = row if queues.length[satellite] else NONE
+        row += queues.length[satellite]
+        first[satellite + 1] = row
 
 
 def _forget(backlog: Backlog, row: int) -> None:
@@ -74,7 +111,7 @@ def _forget(backlog: Backlog, row: int) -> None:
     release(backlog.queues, row)
 
 
-@kernel
+@rare_kernel
 def _update(backlog: Out[Backlog], changed: WaitingTasks, gone: Gone) -> None:
     queues = backlog.queues
     for k in range(len(gone)):

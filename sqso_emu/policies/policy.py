@@ -19,6 +19,11 @@ class Policy:
     reads_whole_forecast: ClassVar[bool] = False
     """If true, a `forecast.horizon` too long to work through is refused before the run."""
 
+    @property
+    def reads_only_linked(self) -> bool:
+        """If true, a status may lack the tasks of satellites with no link. It is not inherited."""
+        return False
+
     def decide(self, status: Status) -> Decision:
         raise NotImplementedError(f"{type(self).__name__} must define decide(self, status)")
 
@@ -32,6 +37,12 @@ class Policy:
     def set_state(self, state: dict[str, Any]) -> None:
         """Take up a checkpoint's state. The constructor has just run."""
         set_attributes(self, state)
+
+
+def reads_only_linked(policy: Policy) -> bool:
+    """Whether it needs only the queues of satellites with a link. A subclass may read more, so
+    only the class's own word counts."""
+    return "reads_only_linked" in vars(type(policy)) and bool(policy.reads_only_linked)
 
 
 def _slots(value: object) -> dict[str, Any]:

@@ -13,6 +13,7 @@ import numpy as np
 from sqso_topologies.arrays import Floats, Int32s, Ints, Out
 from sqso_topologies.compiled import unchecked_kernel
 from sqso_topologies.earth import EQUATOR_RADIUS_KM
+from sqso_topologies.hints import unsigned
 from sqso_topologies.propagation import Track, position_of
 
 _SIDE = 72
@@ -24,6 +25,8 @@ _TOP_KM = EQUATOR_RADIUS_KM + 200.0 * 1.12 ** np.arange(_LAST_BAND)
 _TOP_KM2 = np.append((_TOP_KM - 1.0) ** 2, np.inf)  # A kilometre covers a peak between samples.
 _FASTEST_RAD_PER_S = 1.3e-3  # Over the ground, for a circular orbit at 200 km.
 _VERTICAL_TILT_RAD = math.radians(0.2)  # The most that WGS84's vertical leans from the radius.
+ABREAST = 4
+_ANYWHERE = -1
 _PAIRS_AT_ONCE = 80_000  # With more, OpenBLAS wakes its threads, which then spin.
 
 
@@ -31,9 +34,9 @@ _PAIRS_AT_ONCE = 80_000  # With more, OpenBLAS wakes its threads, which then spi
 class Candidates:
     """Those of step s and satellite k are `stations[first[p]:stop[p]]`, at p = s × all + k."""
 
-    first: Ints
-    stop: Ints
-    stations: Int32s
+    first: Int32s
+    stop: Int32s
+    stations: Int32s  # With `ABREAST` to spare at its end.
 
 
 class CandidateIndex:
@@ -44,13 +47,13 @@ class CandidateIndex:
         self._direction = (station_km / self._radius_km).astype(np.float32)
         self._mask_rad = min_elevation_rad - _VERTICAL_TILT_RAD
         self._sweep_rad = _FASTEST_RAD_PER_S * step_s
-        self._stations = np.arange(len(self._radius_km), dtype=np.int32)
-        self._ends = np.zeros(0, np.int64)  # For each filled band, where its cells' lists begin.
+        self._stations = np.arange(len(self._radius_km) + ABREAST, dtype=np.int32)
+        self._ends = np.zeros(0, np.int32)  # For each filled band, where its cells' lists begin.
         self._bands = np.full(_LAST_BAND, -1)  # Each one's place in those.
 
     def candidates(self, track: Track) -> tuple[Candidates, int]:
         """Return them, and how many they are in all."""
-        first, stop = np.empty(track.valid.size, np.int64), np.empty(track.valid.size, np.int64)
+        first, stop = np.empty(track.valid.size, np.int32), np.empty(track.valid.size, np.int32)
         given = _TOP_KM2, math.cos(self._sweep_rad) ** 2, len(self._radius_km)
         while (count := _look_up(track, self._bands, self._ends, *given, first, stop)) < 0:
             self._fill(~count)
@@ -64,8 +67,8 @@ class CandidateIndex:
         least = np.cos(np.maximum(footprint_rad, 0.0) + slack_rad).astype(np.float32)
         ends, stations = _lists(self._direction.tobytes(), least.tobytes())
         self._bands[band] = len(self._ends)
-        self._ends = np.append(self._ends, len(self._stations) + ends)
-        self._stations = np.append(self._stations, stations)
+        self._ends = np.append(self._ends, (len(self._stations) + ends).astype(np.int32))
+        self._stations = np.concatenate([self._stations, stations, np.zeros(ABREAST, np.int32)])
 
 
 @lru_cache(8)  # A run has several skies, and a study or a learner has many runs.
@@ -98,42 +101,51 @@ def _cell(x: float, y: float, z: float) -> int:
     if abs(z) > abs(out):
         axis, out, across, up = 2, z, x, y
     scale = _SIDE / 2 * (1 - 1e-9) / abs(out)
-    row, column = int(across * scale + _SIDE / 2), int(up * scale + _SIDE / 2)
-    return ((2 * axis + (out < 0)) * _SIDE + row) * _SIDE + column
+    row, column = np.int32(across * scale + _SIDE / 2), np.int32(up * scale + _SIDE / 2)
+    return int(((2 * axis + (out < 0)) * _SIDE + row) * _SIDE + column)
 
 
 @unchecked_kernel
 def _look_up(
     track: Track,
     bands: Ints,
-    ends: Ints,
+    ends: Int32s,
     top_km2: Floats,
     sweep_cos2: float,
     stations: int,
-    first: Out[Ints],
-    stop: Out[Ints],
+    first: Out[Int32s],
+    stop: Out[Int32s],
 ) -> int:
     """Return the count, or the complement of a band that must be filled first."""
-    count = place = band = 0
-    for step in range(track.valid.shape[0]):
-        for satellite in range(track.valid.shape[1]):
+    count, band, (steps, satellites) = 0, 0, track.valid.shape
+    for step in range(steps):
+        cells, radii_km2 = first[step * satellites :], stop[step * satellites :]
+        for satellite in range(satellites):  # No branch, so that the processor takes several.
             x0, y0, z0, start_km2 = position_of(track, 2 * step, satellite)
             x, y, z, middle_km2 = position_of(track, 2 * step + 1, satellite)
             x2, y2, z2, end_km2 = position_of(track, 2 * step + 2, satellite)
-            radius_km2, turn = max(start_km2, middle_km2, end_km2), x0 * x2 + y0 * y2 + z0 * z2
-            while radius_km2 > top_km2[band]:
-                band += 1
-            while band and radius_km2 <= top_km2[band - 1]:
-                band -= 1
+            turn, cell = x0 * x2 + y0 * y2 + z0 * z2, _cell(x, y, z)
+            fast = turn * abs(turn) < sweep_cos2 * start_km2 * end_km2
+            cells[satellite] = _ANYWHERE if fast else cell
+            radii_km2[satellite] = np.int32(min(max(start_km2, middle_km2, end_km2) + 1, 2e9))
+        low_km2, high_km2, ends_of = np.inf, 0.0, ends[:0]
+        for satellite in range(satellites):
+            cell, radius_km2 = cells[satellite], radii_km2[satellite]
+            if not low_km2 < radius_km2 <= high_km2:
+                while radius_km2 > top_km2[band]:
+                    band += 1
+                while band and radius_km2 <= top_km2[band - 1]:
+                    band -= 1
+                low_km2, high_km2 = top_km2[band - 1] if band else 0.0, top_km2[band]
+                filled = band < _LAST_BAND and bands[band] >= 0
+                ends_of = ends[bands[band] :] if filled else ends[:0]
             if not track.valid[step, satellite]:
-                first[place] = stop[place] = 0
-            elif band == _LAST_BAND or turn * abs(turn) < sweep_cos2 * start_km2 * end_km2:
-                first[place], stop[place] = 0, stations
-            elif bands[band] < 0:
+                begin = end = 0
+            elif band == _LAST_BAND or cell == _ANYWHERE:
+                begin, end = 0, stations
+            elif not len(ends_of):
                 return ~band
             else:
-                cell = bands[band] + _cell(x, y, z)
-                first[place], stop[place] = ends[cell], ends[cell + 1]
-            count += stop[place] - first[place]
-            place += 1
+                begin, end = ends_of[unsigned(cell)], ends_of[unsigned(cell) + 1]
+            cells[satellite], radii_km2[satellite], count = begin, end, count + end - begin
     return count

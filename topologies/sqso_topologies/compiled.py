@@ -21,6 +21,7 @@ import numpy as np
 
 from sqso_topologies.arrays import Bools, Floats, Ints
 from sqso_topologies.kernel_cache import cache_folder, locked
+from sqso_topologies.hints import compile_prefetch, prefetch
 
 R = TypeVar("R")
 _DTYPES: dict[Any, Any] = {Floats: np.float64, Ints: np.int64, Bools: np.bool_}
@@ -218,7 +219,10 @@ def _view(table: Any) -> Any:
 def _make_callable(function: FunctionType) -> None:
     from numba.extending import register_jitable
 
-    register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
+    if function is prefetch:
+        compile_prefetch()
+    else:
+        register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
 
 
 def _used_by(function: Any, seen: set[Any] | None = None) -> Iterator[Any]:

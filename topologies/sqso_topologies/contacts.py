@@ -9,17 +9,20 @@ turns, whatever the mask, and the quadratic is fitted to their difference.
 
 import math
 from dataclasses import dataclass
+from typing import Annotated, TypeAlias
 
 import numpy as np
 
 from sqso_topologies.arrays import Floats, Floats2, Floats3, Int32s, Ints, Out
-from sqso_topologies.candidates import CandidateIndex, Candidates
+from sqso_topologies.candidates import ABREAST, CandidateIndex, Candidates
 from sqso_topologies.compiled import unchecked_kernel
+from sqso_topologies.hints import unsigned
 from sqso_topologies.earth import EQUATOR_RADIUS_KM, direction
 from sqso_topologies.propagation import Track, position_of
 from sqso_topologies.quadratic import above_zero, value_at
 from sqso_topologies.sites import Sites
 
+_Int32s2: TypeAlias = Annotated[Int32s, 2]
 _FLATTENING = 1 / 298.257223563
 _ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
 
@@ -71,8 +74,9 @@ class Horizons:
     def contacts(self, track: Track) -> Sightings:
         """Return every link that is in view for any part of a step of the track."""
         candidates, most = self._index.candidates(track)
-        rows = Sightings(*np.empty((3, most), np.int32), *np.empty((3, most)))
-        return rows.take(slice(_in_view(track, candidates, self._terms, rows)))
+        whole, real = np.empty((3, most + ABREAST), np.int32), np.empty((3, most))
+        count = _in_view(track, candidates, self._terms, whole, real)
+        return Sightings(*whole[:, :count], *real[:, :count])
 
     def look(self, track: Track, links: Sightings, part: Floats) -> Floats:
         """Return rows of range (km) and sine of elevation, `part` of the way through each link."""
@@ -82,45 +86,55 @@ class Horizons:
 
 
 @unchecked_kernel
-def _in_view(track: Track, candidates: Candidates, terms: Floats2, rows: Out[Sightings]) -> int:
-    count = place = 0
+def _in_view(
+    track: Track, candidates: Candidates, terms: Floats2, whole: Out[_Int32s2], real: Out[Floats2]
+) -> int:
+    """Fills the columns of `Sightings`. It is in passes that have no branch to guess."""
+    count, each = 0, track.valid.shape[1]
     for step in range(track.valid.shape[0]):
-        for satellite in range(track.valid.shape[1]):
-            first, stop = candidates.first[place], candidates.stop[place]
-            place += 1
-            if first == stop:
-                continue
-            sample = 2 * step
-            before, now = (
-                position_of(track, sample, satellite),
-                position_of(track, sample + 1, satellite),
-            )
-            after = position_of(track, sample + 2, satellite)
-            for station in candidates.stations[first:stop]:
-                own = terms[station]
-                start, middle, end = (
-                    _margin_km(before, own),
-                    _margin_km(now, own),
-                    _margin_km(after, own),
-                )
-                rows.step[count], rows.satellite[count], rows.station[count] = (
-                    step,
-                    satellite,
-                    station,
-                )
-                rows.enter[count], rows.share[count], rows.leave[count] = start, middle, end
-                count += max(start, middle, end) + _bulge(start, middle, end) > 0
-    near, count = count, 0
-    for k in range(near):  # A pass of its own, so that the one above has no branch to guess.
-        start, middle, end = rows.enter[k], rows.share[k], rows.leave[k]
-        share, enter, leave = 1.0, 0.0, 1.0
-        if min(start, middle, end) <= 2 * _bulge(start, middle, end):
-            share, enter, leave = above_zero(start, middle, end)
-        rows.step[count], rows.satellite[count] = rows.step[k], rows.satellite[k]
-        rows.station[count], rows.share[count] = rows.station[k], share
-        rows.enter[count], rows.leave[count] = enter, leave
-        count += share > 0
+        satellites, stations = whole[1, count:], whole[2, count:]
+        first, stop = candidates.first[step * each :], candidates.stop[step * each :]
+        listed = _list_pairs(first[:each], stop, candidates.stations, satellites, stations)
+        shares, enters, leaves = real[0, count:][:listed], real[1, count:], real[2, count:]
+        for k in range(len(shares)):
+            satellite, own = unsigned(satellites[k]), terms[unsigned(stations[k])]
+            start = _margin_km(position_of(track, 2 * step, satellite), own)
+            middle = _margin_km(position_of(track, 2 * step + 1, satellite), own)
+            end = _margin_km(position_of(track, 2 * step + 2, satellite), own)
+            enters[k], shares[k], leaves[k] = start, middle, end
+        _solve(enters, shares, leaves)
+        kept = 0
+        for k in range(len(shares)):
+            to, share = unsigned(kept), shares[k]
+            satellites[to], stations[to] = satellites[k], stations[k]
+            shares[to], enters[to], leaves[to] = share, enters[k], leaves[k]
+            kept += share > 0
+        whole[0, count : count + kept] = step
+        count += kept
     return count
+
+
+def _list_pairs(first: Ints, stop: Ints, lists: Ints, satellites: Ints, stations: Ints) -> int:
+    count = 0
+    for satellite in range(len(first)):
+        at, read = unsigned(count), unsigned(first[satellite])
+        count += stop[satellite] - read
+        for k in range(ABREAST):  # The next satellite writes over any that are too many.
+            satellites[at + k], stations[at + k] = satellite, lists[read + k]
+        for k in range(ABREAST, count - at):
+            satellites[at + k], stations[at + k] = satellite, lists[read + k]
+    return count
+
+
+def _solve(enters: Floats, shares: Floats, leaves: Floats) -> None:
+    """They come holding the margins at the start, middle and end."""
+    for k in range(len(shares)):
+        start, middle, end = enters[k], shares[k], leaves[k]
+        share, enter, leave = above_zero(start, middle, end)
+        if min(start, middle, end) > 2 * _bulge(start, middle, end):
+            share, enter, leave = 1.0, 0.0, 1.0
+        near = max(start, middle, end) + _bulge(start, middle, end) > 0
+        shares[k], enters[k], leaves[k] = share if near else 0.0, enter, leave
 
 
 def _bulge(start: float, middle: float, end: float) -> float:
@@ -140,7 +154,8 @@ def _look(
     km: Floats3, links: Sightings, part: Floats, site_km: Floats2, up: Floats2, look: Out[Floats2]
 ) -> None:
     for k in range(len(part)):
-        sample, satellite, station = 2 * links.step[k], links.satellite[k], links.station[k]
+        sample, satellite = 2 * unsigned(links.step[k]), unsigned(links.satellite[k])
+        station = unsigned(links.station[k])
         moment = links.enter[k] + part[k] * (links.leave[k] - links.enter[k])
         range_km2 = height_km = 0.0
         for axis in range(3):

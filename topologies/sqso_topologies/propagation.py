@@ -37,7 +37,8 @@ _DIFFERENCE = np.array([[(-1.0) ** k * math.comb(_WIDTH - 1, k) for k in range(_
 _MAX_DIFFERENCE_KM = 10.0
 _DEEP_SPACE_KM = 12_000.0
 _A_CALL = 2_000  # Satellites times knots: enough to hide a call's overhead, and soon over.
-_CHUNK = 128  # The knots of this many satellites stay in the processor's first cache.
+_CHUNK = 256  # The knots of this many satellites stay in the processor's first cache.
+_WHOLE_SPANS = 100_000  # For up to this many satellites, the knots are read once a span.
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ class Propagator:
         # For each place in the ring: its batch, how many tiles are done, and the batch's times.
         self._held: list[tuple[float, int, Floats]] = [(math.inf, 0, np.zeros(0))] * batches
         self._span: float = math.inf
+        self._whole: tuple[int, Track] | None = None
         # Far from its epoch a high-drag orbit flies off with no error from SGP4. Only the Moon
         # and Sun can raise an apogee much, and not past twice the semi-major axis.
         axis_km = elements.altitude_km + EQUATOR_RADIUS_KM
@@ -80,6 +82,16 @@ class Propagator:
         self._max_radius_km2 = (1.1 * axis_km * stretch) ** 2
 
     def track(self, first_step: int, steps: int) -> Track:
+        """Its arrays may be shared with other tracks."""
+        span, step = divmod(first_step, STEPS_PER_SPAN)
+        if step + steps > STEPS_PER_SPAN or len(self._max_radius_km2) > _WHOLE_SPANS:
+            return self._sampled(first_step, steps)
+        if self._whole is None or self._whole[0] != span:
+            self._whole = span, self._sampled(span * STEPS_PER_SPAN, STEPS_PER_SPAN)
+        whole, stop = self._whole[1], step + steps
+        return Track(whole.position_km[2 * step : 2 * stop + 1], whole.valid[step:stop])
+
+    def _sampled(self, first_step: int, steps: int) -> Track:
         count, first, last = len(self._elements), 2 * first_step, 2 * (first_step + steps)
         track = Track(np.empty((2 * steps + 1, 3, count)), np.empty((steps, count), bool))
         for span in range(first // _SAMPLES_PER_SPAN, (last - 1) // _SAMPLES_PER_SPAN + 1):
@@ -156,14 +168,19 @@ def _weighted_sums(ring: Floats3, around: Ints, weights: Floats2, sums: Out[Floa
     """Add in a fixed order: a matrix product's last bits would vary with the shapes."""
     for axis in range(3):
         for first in range(0, ring.shape[2], _CHUNK):
+            stop = first + _CHUNK
+            a, b = ring[around[0], axis, first:stop], ring[around[1], axis, first:stop]
+            c, d = ring[around[2], axis, first:stop], ring[around[3], axis, first:stop]
+            e, f = ring[around[4], axis, first:stop], ring[around[5], axis, first:stop]
+            g, h = ring[around[6], axis, first:stop], ring[around[7], axis, first:stop]
+            i, j = ring[around[8], axis, first:stop], ring[around[9], axis, first:stop]
             for sample in range(len(weights)):
-                total = sums[sample, axis, first : first + _CHUNK]
+                w0, w1, w2, w3, w4, w5, w6, w7, w8, w9 = weights[sample]
+                total = sums[sample, axis, first:stop]
+                for k in range(len(total)):  # With more terms, the compiler takes one k at a time.
+                    total[k] = a[k] * w0 + b[k] * w1 + c[k] * w2 + d[k] * w3 + e[k] * w4
                 for k in range(len(total)):
-                    total[k] = 0.0
-                for knot in range(_WIDTH):
-                    weight, term = weights[sample, knot], ring[around[knot], axis, first:]
-                    for k in range(len(total) if weight else 0):
-                        total[k] += term[k] * weight
+                    total[k] = total[k] + f[k] * w5 + g[k] * w6 + h[k] * w7 + i[k] * w8 + j[k] * w9
 
 
 @unchecked_kernel
@@ -174,10 +191,17 @@ def _judge(track: Out[Track], max_radius_km2: Floats) -> None:
         for satellite in range(km.shape[2]):
             track.valid[step, satellite] = True
     for sample in range(len(km)):
-        for satellite in range(km.shape[2]):
-            radius_km2 = position_of(track, sample, satellite)[3]
-            if not EQUATOR_RADIUS_KM**2 <= radius_km2 <= max_radius_km2[satellite]:
+        sane = 0
+        for satellite in range(km.shape[2]):  # Apart, so that the processor takes several at once.
+            sane += _is_sane(track, sample, satellite, max_radius_km2)
+        for satellite in range(km.shape[2] if sane < km.shape[2] else 0):
+            if not _is_sane(track, sample, satellite, max_radius_km2):
                 km[sample, 0, satellite] = km[sample, 1, satellite] = 0.0
                 km[sample, 2, satellite] = -EQUATOR_RADIUS_KM
                 for step in range(max((sample - 1) // 2, 0), min(sample // 2 + 1, steps)):
                     track.valid[step, satellite] = False
+
+
+def _is_sane(track: Track, sample: int, satellite: int, max_radius_km2: Floats) -> bool:
+    radius_km2 = position_of(track, sample, satellite)[3]
+    return bool((radius_km2 >= EQUATOR_RADIUS_KM**2) & (radius_km2 <= max_radius_km2[satellite]))

@@ -72,15 +72,23 @@ def sunlit_share(track: Track, sun: Floats2, share: Out[Floats2]) -> None:
     `sun` is by sample and axis.
     """
     for step in range(share.shape[0]):
-        for satellite in range(share.shape[1]):
-            start = _clearance_km(track, sun, 2 * step, satellite)
-            middle = _clearance_km(track, sun, 2 * step + 1, satellite)
-            end = _clearance_km(track, sun, 2 * step + 2, satellite)
-            lit = 1.0 if middle > 0 else 0.0
+        lit = share[step]
+        for satellite in range(len(lit)):  # No branch, so that the processor takes several at once.
+            start, middle, end = _clearances_km(track, sun, step, satellite)
             # A quadratic is never further from its middle value than at one of its ends.
-            if abs(middle) <= max(abs(start - middle), abs(end - middle)):
-                lit = above_zero(start, middle, end)[0]
-            share[step, satellite] = lit * track.valid[step, satellite]
+            near = abs(middle) <= max(abs(start - middle), abs(end - middle))
+            lit[satellite] = -1.0 if near else 1.0 if middle > 0 else 0.0
+        for satellite in range(len(lit)):
+            if not track.valid[step, satellite]:
+                lit[satellite] = 0.0
+            elif lit[satellite] < 0:
+                start, middle, end = _clearances_km(track, sun, step, satellite)
+                lit[satellite] = above_zero(start, middle, end)[0]
+
+
+def _clearances_km(track: Track, sun: Floats2, step: int, k: int) -> tuple[float, float, float]:
+    start, end = _clearance_km(track, sun, 2 * step, k), _clearance_km(track, sun, 2 * step + 2, k)
+    return start, _clearance_km(track, sun, 2 * step + 1, k), end
 
 
 def _clearance_km(track: Track, sun: Floats2, sample: int, satellite: int) -> float:

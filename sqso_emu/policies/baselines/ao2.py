@@ -26,6 +26,10 @@ class AO2(Policy):
     pipelines: int = 1
     served: Ints | None = field(default=None, init=False, repr=False, compare=False)
 
+    @property
+    def reads_only_linked(self) -> bool:
+        return self.unscheduled != "relay"
+
     def decide(self, status: Status) -> Decision:
         room = status.room()
         sent = self.offload(status, room)
