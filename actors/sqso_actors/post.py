@@ -26,6 +26,9 @@ MAX_BACKLOG_BYTES = 2**30
 CHECK_EVERY_S = 0.1
 DROP_REASONS = ("malformed", "oversized", "stale", "repeated")
 
+# As plain numbers: zmq's own are enums, whose arithmetic costs more than a small message.
+_NOW, _MORE_NOW = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)
+
 
 class Kind(IntEnum):
     DATA = 0  # A node's own message. The others go from an actor to the driver.
@@ -98,7 +101,7 @@ class Post:
         frames = self._frames(receiver, head, arrays, size)
         while True:
             try:  # Sparing a copy wakes another thread, which costs more unless the copy is large.
-                link.socket.send_multipart(frames, zmq.NOBLOCK, copy=size < 4 * LARGE_BYTES)
+                _send(link.socket, frames, copy=size < 4 * LARGE_BYTES)
                 break
             except zmq.Again:
                 self._wait_for_room(link, receiver)
@@ -184,7 +187,7 @@ class Post:
         self._check_at = time.monotonic() + CHECK_EVERY_S
 
     def _take_in(self) -> None:
-        frames: list[Any] = [frame.buffer for frame in self._inbox.recv_multipart(copy=False)]
+        frames = _receive(self._inbox)
         if self._sockets.local and len(frames) > 1 and frames[0][:1] == NOTE:
             try:
                 frames = frames[1:] + self._others_shelves.take(frames[0])
@@ -222,3 +225,17 @@ class Post:
             raise NodeLostError(f"a message from {sender} to {self._name} was lost")
         self._received[sender] += 1
         return Letter(sender, kind, interval, body)
+
+
+def _send(socket: Socket, frames: list[Any], copy: bool) -> None:
+    """Only the first frame can be refused for lack of room."""
+    for frame in frames[:-1]:
+        socket.send(frame, _MORE_NOW, copy)
+    socket.send(frames[-1], _NOW, copy)
+
+
+def _receive(socket: Socket) -> list[Any]:
+    frames = [socket.recv(copy=False)]
+    while frames[-1].more:
+        frames.append(socket.recv(copy=False))
+    return [frame.buffer for frame in frames]

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sqso_emu.basics.display import html_table
-from sqso_topologies.arrays import Bools, Floats, Ints
+from sqso_topologies.arrays import Bools, Floats, Ints, Out
+from sqso_topologies.compiled import unchecked_kernel
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -92,15 +93,24 @@ def stable_order(index: Ints, size: int) -> Ints:
 
 def order_of(keys: Ints) -> Ints:
     """A stable argsort. numpy sorts values several times faster, so each carries its place."""
-    bits = len(keys).bit_length()
-    keys = keys.astype(np.int64)
-    if len(keys) < _FEW or int(keys.max()) - int(keys.min()) >= 2 ** (63 - bits):
-        return keys.argsort(kind="stable")
-    keys -= keys.min()
-    keys <<= bits
-    keys |= np.arange(len(keys))
-    keys.sort()
-    return keys & (1 << bits) - 1
+    if len(keys) >= _FEW:
+        placed, bits = keys.astype(np.int64), len(keys).bit_length()
+        if _add_places(placed, bits):
+            placed.sort()
+            placed &= (1 << bits) - 1
+            return placed
+    return keys.argsort(kind="stable")
+
+
+@unchecked_kernel
+def _add_places(keys: Out[Ints], bits: int) -> bool:
+    """False if there is no room for them."""
+    low = high = keys[0]
+    for k in range(len(keys)):
+        low, high = min(low, keys[k]), max(high, keys[k])
+    for k in range(len(keys)):
+        keys[k] = (keys[k] - low) << bits | k
+    return bool(0 <= high - low < 1 << 63 - bits)
 
 
 def run_starts(sorted_keys: NDArray[Any]) -> Bools:

@@ -99,7 +99,9 @@ class Weights:
 
 def pick(weights: Weights, draw: float) -> int:
     index = int(weights.guide[int(draw * _SLICES)])
-    index += weights.ends[index] <= draw * weights.total  # Without a branch, this is most often all.
+    index += (
+        weights.ends[index] <= draw * weights.total
+    )  # Without a branch, this is most often all.
     while weights.ends[index] <= draw * weights.total:
         index += 1
     return index

@@ -1,8 +1,9 @@
 """Tables stored row by row, so that a row moves in one copy and a table travels as one buffer."""
 
 from collections.abc import Sequence
-from functools import partial
-from typing import Any, ClassVar, Self, get_type_hints
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, ClassVar, Generic, Self, TypeVar, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
@@ -92,3 +93,22 @@ class Packed:
 
 def _column(name: str, table: Packed) -> NDArray[Any]:
     return table.rows[name]
+
+
+P = TypeVar("P", bound=Packed)
+
+
+@dataclass(frozen=True)
+class Ordered(Generic[P]):
+    """A table and an order of its rows. They are moved only for one who needs that."""
+
+    table: P
+    order: Ints
+
+    @classmethod
+    def as_given(cls, table: P) -> "Ordered[P]":
+        return cls(table, np.arange(len(table)))
+
+    @cached_property
+    def rows(self) -> P:
+        return self.table.take(self.order)

@@ -40,10 +40,10 @@ class DataCentres:
 
     def serve(
         self, orders: Orders, tasks: TaskRecords, cycles: Floats, price: Floats, free_at_s: Floats
-    ) -> tuple[Floats, Floats, TaskRecords]:
+    ) -> tuple[Floats, TaskRecords]:
         """Bill the tasks that begin to arrive, and queue those that have, moving `free_at_s` on.
 
-        Returns the fees and work by centre, and the queued tasks, whose finish is known at once.
+        Returns rows of fees and work by centre, and the queued tasks, whose finish is known at once.
         """
         totals, times_s = np.zeros((2, len(self.cpu_w))), np.empty((4, len(orders)))
         fibre_s = self._fibre_s[orders.station, orders.centre]
@@ -51,7 +51,29 @@ class DataCentres:
         _serve(self, orders, cycles, fibre_s, price, free_at_s, totals, times_s, tasks)
         if self._classes.staged:
             _screen(self._classes, tasks)
-        return totals[0], totals[1], tasks.where(orders.unsent_bits == 0)
+        return totals, tasks.where(orders.unsent_bits == 0)
+
+
+def finished(old: TaskRecords, new: TaskRecords, end_s: float) -> tuple[TaskRecords, TaskRecords]:
+    """Those of the queued tasks that are done by then, and the others."""
+    done, others = TaskRecords.empty(len(old) + len(new)), TaskRecords.empty(len(old) + len(new))
+    count = _part(old, new, end_s, done, others)
+    return done.head(count), others.head(len(done) - count)
+
+
+@kernel
+def _part(
+    old: TaskRecords, new: TaskRecords, end_s: float, done: Out[TaskRecords], rest: Out[TaskRecords]
+) -> int:
+    count = 0
+    for k in range(len(done)):
+        task = old[k] if k < len(old) else new[k - len(old)]
+        if task.finish_s <= end_s:
+            done[count] = task
+            count += 1
+        else:
+            rest[k - count] = task
+    return count
 
 
 @kernel

@@ -27,10 +27,14 @@ class Delays:
     forward_km: Floats
 
 
+def table_place(delays: Delays, destination: Any, station: Any) -> Any:
+    return station * len(delays.dest_lat_deg) + destination
+
+
 def delay_s(delays: Delays, destination: Any, station: Any) -> Any:
     """For arrays, and for single values in a kernel."""
     if len(delays.table_s):
-        return delays.table_s[station * len(delays.dest_lat_deg) + destination]
+        return delays.table_s[table_place(delays, destination, station)]
     lat_deg, lon_deg = delays.dest_lat_deg[destination], delays.dest_lon_deg[destination]
     way_km = delays.forward_km[station] + great_circle_km(
         lat_deg, lon_deg, delays.centre_lat_deg[station], delays.centre_lon_deg[station]

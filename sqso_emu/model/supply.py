@@ -7,8 +7,7 @@ import numpy as np
 
 from sqso_emu.basics import draws
 from sqso_emu.model.prices import BLOCK, J_PER_KWH, ByStation, Source
-from sqso_topologies.arrays import Floats, Floats2, Out
-from sqso_topologies.compiled import kernel
+from sqso_topologies.arrays import Floats, Floats2
 from sqso_topologies.earth import direction
 from sqso_topologies.sites import Sites
 from sqso_topologies.sunlight import sun_direction
@@ -70,18 +69,33 @@ class Draw:
     grid_w: Floats
 
 
+# The rows of a `Power`. Curtailed power is what is offered. The two draws have three rows each.
+_PRICE, _CARBON, _PLANT, _OFFERED, _IDLE, _BUSY, _BUSY_PRICE, _BUSY_CARBON = (
+    0,
+    1,
+    2,
+    3,
+    4,
+    7,
+    10,
+    11,
+)
+
+
 @dataclass(frozen=True)
 class Power:
     """One interval. Nothing is stored, so a busy second has the same mix whenever it falls."""
 
-    grid_usd_per_kwh: Floats
-    grid_kg_per_kwh: Floats
-    plant_w: Floats
-    offered_w: Floats  # Curtailed power.
-    idle: Draw
-    busy: Draw  # What computing adds to `idle`.
-    usd_per_kwh: Floats  # This and the next are for that addition.
-    kg_per_kwh: Floats
+    rows: Floats2  # Each by station.
+
+    @property
+    def usd_per_kwh(self) -> Floats:
+        """This and the next are for what computing adds to the idle draw."""
+        return self.rows[_BUSY_PRICE]
+
+    @property
+    def kg_per_kwh(self) -> Floats:
+        return self.rows[_BUSY_CARBON]
 
 
 @dataclass(frozen=True)
@@ -102,11 +116,10 @@ class Supply:
         if block not in self._last:
             self._last.clear()
             self._last[block] = self._block(block)
-        rows = list(self._last[block][row])
-        return Power(*rows[:4], Draw(*rows[4:7]), Draw(*rows[7:10]), *rows[10:])  # type: ignore[call-arg]
+        return Power(self._last[block][row])
 
     def _block(self, block: int) -> Floats:
-        """By interval, field of `Power` and station."""
+        """By interval, row of `Power` and station."""
         series = self.prices, self.carbon, self.plant, self.curtailment
         price, carbon, plant_w, offered_w = (each.block(block) for each in series)
         settings = self.sites.settings
@@ -137,45 +150,36 @@ def _draw(load_w: Floats, plant_w: Floats, offered_w: Floats) -> Draw:
     return Draw(renewable_w, curtailed_w, load_w - renewable_w - curtailed_w)
 
 
-def energy_account(
-    power: Power, interval_s: float, busy_s: Floats, linked_s: Floats
-) -> dict[str, Floats]:
-    """An interval's energy by source, and why green power that was there went unused.
-
-    `linked_s` is how long the links could have kept the data centre busy.
-    """
-    columns = np.empty((len(_ACCOUNT), len(busy_s)))
-    _account(power, interval_s, busy_s, linked_s, columns)
-    return dict(zip(_ACCOUNT, columns, strict=True))
-
-
-_ACCOUNT = (
+ENERGY_ACCOUNT = (
     *("grid_usd_per_kwh", "grid_kg_per_kwh", "grid_kwh", "renewable_kwh", "curtailed_kwh"),
     *("renewable_available_kwh", "curtailed_available_kwh"),
     *("unused_compute_kwh", "unused_link_kwh", "unused_workload_kwh", "co2_kg", "idle_usd"),
 )
 
 
-@kernel
-def _account(
-    power: Power, interval_s: float, busy_s: Floats, linked_s: Floats, to: Out[Floats2]
-) -> None:
-    idle, busy, hours = power.idle, power.busy, interval_s / 3600
-    for k, work_s in enumerate(busy_s):
-        price, carbon = power.grid_usd_per_kwh[k], power.grid_kg_per_kwh[k]
-        green_w, there_w = (
-            busy.renewable_w[k] + busy.curtailed_w[k],
-            power.plant_w[k] + power.offered_w[k],
-        )
-        beyond_w = there_w - idle.renewable_w[k] - idle.curtailed_w[k] - green_w
-        possible_s = min(max(linked_s[k], work_s), max(work_s, interval_s))
-        to[0, k], to[1, k] = price, carbon
-        to[2, k] = (idle.grid_w[k] * interval_s + busy.grid_w[k] * work_s) / J_PER_KWH
-        to[3, k] = (idle.renewable_w[k] * interval_s + busy.renewable_w[k] * work_s) / J_PER_KWH
-        to[4, k] = (idle.curtailed_w[k] * interval_s + busy.curtailed_w[k] * work_s) / J_PER_KWH
-        to[5, k], to[6, k] = power.plant_w[k] * hours / 1000, power.offered_w[k] * hours / 1000
-        to[7, k] = max(beyond_w, 0.0) * hours / 1000
-        to[8, k] = green_w * max(interval_s - possible_s, 0.0) / J_PER_KWH
-        to[9, k] = green_w * (possible_s - work_s) / J_PER_KWH
-        to[10, k] = to[2, k] * carbon
-        to[11, k] = (idle.grid_w[k] * price + idle.curtailed_w[k] * min(price, 0.0)) / 1000 * hours
+def account(power: Floats, interval_s: float, busy_s: float, linked_s: float, to: Floats) -> None:
+    """One station's energy by source, and why green power that was there went unused.
+
+    `linked_s` is how long the links could have kept the data centre busy.
+    """
+    price, carbon, plant_w, offered_w = (
+        power[_PRICE],
+        power[_CARBON],
+        power[_PLANT],
+        power[_OFFERED],
+    )
+    idle_renewable_w, idle_curtailed_w, idle_grid_w = power[_IDLE:_BUSY]
+    renewable_w, curtailed_w, grid_w = power[_BUSY:_BUSY_PRICE]
+    green_w, hours = renewable_w + curtailed_w, interval_s / 3600
+    beyond_w = plant_w + offered_w - idle_renewable_w - idle_curtailed_w - green_w
+    possible_s = min(max(linked_s, busy_s), max(busy_s, interval_s))
+    to[0], to[1] = price, carbon
+    to[2] = (idle_grid_w * interval_s + grid_w * busy_s) / J_PER_KWH
+    to[3] = (idle_renewable_w * interval_s + renewable_w * busy_s) / J_PER_KWH
+    to[4] = (idle_curtailed_w * interval_s + curtailed_w * busy_s) / J_PER_KWH
+    to[5], to[6] = plant_w * hours / 1000, offered_w * hours / 1000
+    to[7] = max(beyond_w, 0.0) * hours / 1000
+    to[8] = green_w * max(interval_s - possible_s, 0.0) / J_PER_KWH
+    to[9] = green_w * (possible_s - busy_s) / J_PER_KWH
+    to[10] = to[2] * carbon
+    to[11] = (idle_grid_w * price + idle_curtailed_w * min(price, 0.0)) / 1000 * hours

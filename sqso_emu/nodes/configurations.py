@@ -1,6 +1,7 @@
 """An admitted decision, cut into each satellite group's configuration."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,12 @@ from sqso_emu.basics.columns import same, stable_order
 from sqso_emu.nodes.layout import Layout
 from sqso_emu.nodes.messages import Routes, SatelliteConfig
 from sqso_emu.nodes.schedule import Schedule
+from sqso_emu.parts.links import Orders
 from sqso_emu.parts.part import Duties, Mentions
 from sqso_emu.parts.processor import ALL_STAGES
 from sqso_emu.policies.decision import Asked, Turns
 from sqso_emu.policies.status import Status
-from sqso_topologies.arrays import Bools, Ints
+from sqso_topologies.arrays import Bools, Floats, Ints
 
 _NONE = np.zeros(0, np.int64)
 _NO_TURNS, _NO_MENTIONS = Turns(_NONE, _NONE), Mentions.blank()
@@ -29,9 +31,6 @@ def configurations(
     checkpoint: bool,
     last: bool,
 ) -> Iterator[tuple[str, SatelliteConfig]]:
-    def each(given: Any, usual: np.generic) -> Any:
-        return same(usual, len(received)) if given is None else np.where(received, given, usual)
-
     def by_task(ids: Ints, stop_at: Ints | None = None) -> list[Mentions]:
         if not len(ids):
             return [_NO_MENTIONS] * len(layout.satellites)
@@ -42,17 +41,18 @@ def configurations(
         named.satellite[:] = status.store.rows.satellite[rows[rows >= 0]]
         return _split(layout, named, named.satellite)
 
+    count = len(received)
+    limit_j, levels, stop_at = _usual_duties(count)
+    if asked.cpu_limit_j is not None:
+        limit_j = np.where(received, asked.cpu_limit_j, np.inf)
     # The first orders are given before launch, so even a satellite that misses them has them.
-    levels, stop_at = (
-        same(np.int64(usual), len(received))
-        if given is None
-        else given + np.zeros(len(received), np.int64)
-        for given, usual in ((asked.clock_level, 0), (asked.stop_at, ALL_STAGES))
-    )
-    duties = Duties(received, each(asked.cpu_limit_j, np.float64(np.inf)), levels, stop_at)
-    exceptions, discards = (
-        np.concatenate([_NONE, *ids]) for ids in (asked.exceptions, asked.discards)
-    )
+    if asked.clock_level is not None:
+        levels = asked.clock_level + np.zeros(count, np.int64)
+    if asked.stop_at is not None:
+        stop_at = asked.stop_at + np.zeros(count, np.int64)
+    duties = Duties(received, limit_j, levels, stop_at)
+    exceptions = np.concatenate(asked.exceptions) if asked.exceptions else _NONE
+    discards = np.concatenate(asked.discards) if asked.discards else _NONE
     if len(discards):
         sent = [plan.direct.task, *([plan.routes.orders.task] if plan.routes else [])]
         discards = discards[~np.isin(discards, np.concatenate(sent))]
@@ -61,7 +61,7 @@ def configurations(
         turns = turns.take(np.sort(np.unique(turns.task, return_index=True)[1]))
     shares = zip(
         layout.satellites.items(),
-        _split(layout, plan.direct, plan.direct.satellite),
+        _cut(layout, plan.direct),
         _routes(layout, plan.routes),
         by_task(exceptions),
         by_task(turns.task, turns.stop_at),
@@ -78,7 +78,7 @@ def configurations(
             name,
             SatelliteConfig(
                 orders=orders,
-                duties=duties.take(group),
+                duties=duties if len(layout.satellites) == 1 else duties.take(group),
                 compute=asked.compute,
                 exceptions=named[0],
                 turns=named[1],
@@ -92,6 +92,20 @@ def configurations(
                 last=last,
             ),
         )
+
+
+@lru_cache(1)
+def _usual_duties(count: int) -> tuple[Floats, Ints, Ints]:
+    usual = np.float64(np.inf), np.int64(0), np.int64(ALL_STAGES)
+    return same(usual[0], count), same(usual[1], count), same(usual[2], count)
+
+
+def _cut(layout: Layout, orders: Orders) -> list[Orders]:
+    """By group, for orders that come by satellite."""
+    if len(layout.satellites) == 1:
+        return [orders]
+    ends = orders.satellite.searchsorted([group.stop for group in layout.satellites.values()])
+    return list(map(Orders, np.split(orders.rows, ends[:-1])))
 
 
 def _split(layout: Layout, table: Any, satellite: Ints) -> list[Any]:

@@ -150,7 +150,7 @@ class SatelliteReport:
 @record
 @dataclass(frozen=True)
 class StationReport:
-    rows: dict[str, Floats | Ints]  # The columns of stations.parquet.
+    rows: Floats  # See station_rows.py.
     bookings: Bookings
     tasks: TaskRecords
     state: Any

@@ -4,6 +4,8 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from sqso_emu.model.world import World
 from sqso_emu.nodes.configurations import configurations
 from sqso_emu.nodes.knowledge import Knowledge, OrchestratorState
@@ -16,6 +18,7 @@ from sqso_emu.nodes.messages import (
 )
 from sqso_emu.nodes.protocol import DRIVER, ORCHESTRATOR, Message
 from sqso_emu.nodes.schedule import reachable_bits, schedule
+from sqso_emu.parts.links import Links
 from sqso_emu.policies.admission import admit, binding_limits
 from sqso_emu.policies.decision import RECORDED, Decision
 from sqso_emu.policies.loading import PolicySpec, user_traceback
@@ -25,6 +28,8 @@ from sqso_emu.policies.state import StateKeeper
 from sqso_emu.policies.status import Status
 from sqso_emu.scenario.work import PolicySettings
 from sqso_topologies.compiled import load_kernels
+
+_NO_CONTACTS = Links.none(), np.zeros(0, bool)
 
 
 class Orchestrator:
@@ -41,7 +46,7 @@ class Orchestrator:
         self._knowledge = Knowledge(world, state, reads_only_linked(self.policy))
         load_kernels(
             "sqso_emu.policies",
-            "sqso_emu.nodes",
+            "sqso_emu.nodes.schedule",
             "sqso_emu.parts.queues",
             "sqso_emu.model.geography",
         )
@@ -104,7 +109,14 @@ class Orchestrator:
         plan = schedule(world, status, admission, received)
         senders: dict[str, list[str]] = {name: [] for name in self._layout.stations}
         for name, orders in configurations(
-            self._layout, status, decision.asked, plan, received, self._knowledge.telling, checkpoint, last
+            self._layout,
+            status,
+            decision.asked,
+            plan,
+            received,
+            self._knowledge.telling,
+            checkpoint,
+            last,
         ):
             for receiver in orders.receivers:
                 senders[receiver].append(name)
@@ -113,8 +125,10 @@ class Orchestrator:
         self._knowledge.spend(room.spent_usd)
         booked = room.in_contact.nonzero()[0]
         for name, group in self._layout.stations.items():
-            own = booked[within(status.links.station[booked], group)]
-            contacts = status.links.take(own), room.contact_budgeted[own]
+            contacts = _NO_CONTACTS
+            if len(booked):
+                own = booked[within(status.links.station[booked], group)]
+                contacts = status.links.take(own), room.contact_budgeted[own]
             config = StationConfig(*contacts, reachable[group], senders[name], checkpoint, last)
             yield Message(ORCHESTRATOR, name, interval, config)
 

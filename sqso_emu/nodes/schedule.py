@@ -11,14 +11,15 @@ from sqso_emu.parts.tasks import WaitingTasks
 from sqso_emu.policies.admission import Admission
 from sqso_emu.policies.options import Options
 from sqso_emu.policies.status import Status
-from sqso_topologies.arrays import Bools, Floats, Int32s, Ints, Out
-from sqso_topologies.compiled import kernel, rare_kernel
+from sqso_topologies.arrays import Bools, Floats, Floats2, Int32s, Ints, Out
+from sqso_topologies.compiled import rare_kernel, unchecked_kernel
 from sqso_topologies.earth import LIGHT_KM_PER_S
+from sqso_topologies.hints import unsigned
 
 
 @dataclass(frozen=True)
 class Schedule:
-    direct: Orders
+    direct: Orders  # By satellite, so that a group reads its memory in order, and then in turn.
     routes: Routes | None  # Of the others.
 
 
@@ -29,7 +30,7 @@ def schedule(world: World, status: Status, admission: Admission, received: Bools
         told = received[options.satellite] & (received[options.via] | (options.via < 0)).all(axis=1)
         options, held, budgeted = options.take(told), held[told], budgeted[told]
 
-    relay_s, transits, routed = np.zeros(len(options)), None, np.zeros(0, bool)
+    relay_s, transits = np.zeros(len(options)), None
     if options.via.size and (routed := options.via[:, 0] >= 0).any():
         _, sender, receiver = options.hops()
         network, hop = status.network, status.network.hop(sender, receiver)
@@ -40,12 +41,31 @@ def schedule(world: World, status: Status, admission: Admission, received: Bools
     orders, links = Orders.blank(len(options)), status.links
     limits = status.satellites.downlink_bits, status.stations.downlink_bits
     queued_bits = np.zeros(len(links) + len(received) + len(world.centre), np.int64)
+    places = np.empty(len(options), np.int64)
+    direct = _place(options, np.zeros(len(received) + 1, np.int32), places)
     given = options, status.store.rows, held, budgeted, relay_s, links, *limits, world.centre
-    _write_orders(*given, status.time_s, status.interval_s, queued_bits, orders)
+    _write_orders(*given, status.time_s, status.interval_s, queued_bits, places, orders)
     if transits is None:
         return Schedule(orders, None)
-    numbers = np.arange(np.count_nonzero(routed))
-    return Schedule(orders.take(~routed), Routes(orders.where(routed), numbers, transits))
+    routes = Routes(Orders(orders.rows[direct:]), np.arange(len(orders) - direct), transits)
+    return Schedule(orders.head(direct), routes)
+
+
+@unchecked_kernel
+def _place(options: Options, zeros: Out[Int32s], places: Out[Ints]) -> int:
+    """The direct ones by satellite, and then the others. Returns how many are direct."""
+    others = len(zeros) - 1
+    for k in range(len(places)):
+        routed = options.via.shape[1] and options.via[k, 0] >= 0
+        places[k] = key = others if routed else options.satellite[k]
+        zeros[key] += 1
+    direct, total = len(places) - zeros[others], 0
+    for key in range(len(zeros)):
+        zeros[key], total = total, total + zeros[key]
+    for k, key in enumerate(places):
+        places[k] = zeros[key]
+        zeros[key] += 1
+    return direct
 
 
 @rare_kernel
@@ -78,7 +98,7 @@ def _write_transits(
         number += place > 0
 
 
-@kernel
+@unchecked_kernel
 def _write_orders(
     options: Options,
     tasks: WaitingTasks,
@@ -92,6 +112,7 @@ def _write_orders(
     time_s: float,
     interval_s: float,
     zeros: Out[Ints],
+    places: Ints,
     orders: Out[Orders],
 ) -> None:
     """Transfers queue in the decision's order on their link, satellite and station.
@@ -101,7 +122,8 @@ def _write_orders(
     at_station, at_satellite = zeros, zeros[len(centre) :]
     at_link = at_satellite[len(satellite_bits) :]
     for k in range(len(orders)):
-        order, task, link, bits = orders[k], tasks[held[k]], options.link[k], options.bits[k]
+        order, task = orders[places[k]], tasks[held[k]]
+        link, bits = options.link[k], options.bits[k]
         order.task, order.satellite, order.budgeted = task.id, task.satellite, budgeted[k]
         order.bits, order.unsent_bits, order.first = bits, task.bits - bits, task.bound < 0
         order.stage, order.cycles, order.last_satellite = task.stage, task.cycles, task.satellite
@@ -128,6 +150,14 @@ def _write_orders(
 
 def reachable_bits(world: World, links: Links) -> Floats:
     """The most that links could bring to each data centre."""
-    link_bits = np.bincount(links.station, links.capacity_bits, len(world.centre))
-    bits = np.bincount(world.centre, np.minimum(link_bits, world.station_bits), len(world.centre))
-    return np.asarray(bits, np.float64)
+    bits = np.zeros((2, len(world.centre)))
+    _reach(links.station, links.capacity_bits, world.station_bits, world.centre, bits)
+    return np.asarray(bits[1])
+
+
+@unchecked_kernel
+def _reach(station: Int32s, bits: Ints, most: Ints, centre: Int32s, zeros: Out[Floats2]) -> None:
+    for link in range(len(station)):
+        zeros[0, unsigned(station[link])] += bits[link]
+    for k in range(len(centre)):
+        zeros[1, centre[k]] += min(zeros[0, k], most[k])

@@ -8,16 +8,16 @@ import numpy as np
 
 from sqso_emu.basics.codec import stored
 from sqso_emu.basics.columns import total_by
-from sqso_emu.model.centres import DataCentres
-from sqso_emu.model.supply import energy_account
+from sqso_emu.model.centres import DataCentres, finished
 from sqso_emu.model.world import World
 from sqso_emu.nodes.contacts import Bookings, ContactBook
 from sqso_emu.nodes.layout import Layout, within
 from sqso_emu.nodes.messages import Centres, StationConfig, StationReport, StationStatus
 from sqso_emu.nodes.protocol import DRIVER, ORCHESTRATOR, Message, RunError
+from sqso_emu.nodes.station_rows import ANTENNA, CONTACT, StationRows
 from sqso_emu.parts.links import Orders, Transfers
 from sqso_emu.parts.tasks import PENDING, TaskRecords
-from sqso_topologies.arrays import Floats, Ints
+from sqso_topologies.arrays import Floats
 from sqso_topologies.compiled import load_kernels
 
 
@@ -69,8 +69,12 @@ class StationGroup:
         # Real work may turn out to take other cycles than those that were billed.
         self.cycles_run: Callable[[Orders], Floats] = lambda orders: orders.cycles
         self._centres = DataCentres(world, self._group)
-        self._no_bookings = dict.fromkeys(("antenna_s", "contact_usd"), np.zeros(self._count))
-        load_kernels("sqso_emu.model.centres", "sqso_emu.model.supply")
+        self._rows, self._most_bits = (
+            StationRows(world, self._group),
+            world.station_bits[self._group],
+        )
+        self._queue_s = self._queue_at(interval)
+        load_kernels("sqso_emu.model.centres", "sqso_emu.nodes.station_rows")
 
     def start(self) -> Iterator[Message]:
         yield self._status()
@@ -78,12 +82,12 @@ class StationGroup:
     def work_ahead(self) -> bool:
         return False
 
-    def _queue_s(self, interval: int) -> Floats:
+    def _queue_at(self, interval: int) -> Floats:
         return np.maximum(0, self._state.free_at_s - interval * self._world.scenario.interval_s)
 
     def _status(self) -> Message:
         self._power = power = self._supply.at(self._interval)
-        centres = Centres(power.usd_per_kwh, power.kg_per_kwh, self._queue_s(self._interval))
+        centres = Centres(power.usd_per_kwh, power.kg_per_kwh, self._queue_s)
         status = StationStatus(centres, self._state.bookings)
         return Message(self._name, ORCHESTRATOR, self._interval, status)
 
@@ -119,39 +123,24 @@ class StationGroup:
 
     def _work(
         self, config: StationConfig, bookings: Bookings, transfers: list[Transfers]
-    ) -> tuple[dict[str, Floats | Ints], TaskRecords]:
-        world, interval, group = self._world, self._interval, self._group
-        interval_s, queue_before_s = world.scenario.interval_s, self._queue_s(interval)
+    ) -> tuple[Floats, TaskRecords]:
         orders = Orders.concat([part.orders for part in transfers])
         tasks = TaskRecords.concat([part.tasks for part in transfers])
         received_bits, turns = self._centres.received(orders)
-        if np.count_nonzero(received_bits > world.station_bits[group]):
+        if np.count_nonzero(received_bits > self._most_bits):
             raise RunError(f"{self._name} was sent more than it can take: a fault in sqso-emu")
         orders, free_at_s = orders.take(turns), self._state.free_at_s.copy()
-        fees_usd, work_s, whole = self._centres.serve(
+        served, whole = self._centres.serve(
             orders, tasks.take(turns), self.cycles_run(orders), self._power.usd_per_kwh, free_at_s
         )
-        queued = TaskRecords.concat([self._state.queued, whole])
-        done = queued.finish_s <= (interval + 1) * interval_s
-        self._state = StationState(free_at_s, queued.take(~done), self._state.bookings)
-        queue_s = self._queue_s(interval + 1)
-        busy_s = np.maximum(0, queue_before_s + work_s - queue_s)
-        cycles_per_bit = world.arrivals.task_cycles / world.arrivals.task_bits
-        linked_s = config.reachable_bits * cycles_per_bit / world.station_capability_hz[group]
-        held, booked = self._no_bookings, bookings.station - group.start
-        if len(booked):
-            held = {
-                "antenna_s": total_by(booked, bookings.antenna_s, self._count),
-                "contact_usd": total_by(booked, bookings.charge_usd, self._count),
-            }
-        return {
-            "usd_per_kwh": self._power.usd_per_kwh,
-            "received_bits": received_bits,
-            "fee_usd": fees_usd,
-            "busy_s": busy_s,
-            "queue_s": queue_s,
-            **held,
-            "data_usd": received_bits * world.usd_per_bit[group],
-            "rent_usd": world.rent_usd[group],
-            **energy_account(self._power, interval_s, busy_s, linked_s),
-        }, queued.take(done)
+        end_s = (self._interval + 1) * self._world.scenario.interval_s
+        done, queued = finished(self._state.queued, whole, end_s)
+        self._state = StationState(free_at_s, queued, self._state.bookings)
+        before_s, self._queue_s = self._queue_s, self._queue_at(self._interval + 1)
+        bits = received_bits, config.reachable_bits
+        rows = self._rows.of(self._power, *bits, served, before_s, self._queue_s)
+        if len(bookings):
+            booked = bookings.station - self._group.start
+            rows[ANTENNA] = total_by(booked, bookings.antenna_s, self._count)
+            rows[CONTACT] = total_by(booked, bookings.charge_usd, self._count)
+        return rows, done

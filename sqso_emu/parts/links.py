@@ -1,6 +1,9 @@
 """Ground links, and the transfers that use them."""
 
 from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
 
 from sqso_emu.basics.codec import record
 from sqso_emu.basics.columns import Columns
@@ -23,6 +26,10 @@ class Links(Columns):
     enter_s: Floats  # This and the next are from the interval's start.
     leave_s: Floats
     range_km: Floats
+
+    @classmethod
+    def none(cls) -> Self:
+        return cls(*np.zeros((2, 0), np.int32), np.zeros(0, np.int64), *np.zeros((4, 0)))
 
 
 @record

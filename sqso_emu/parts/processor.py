@@ -15,7 +15,7 @@ from sqso_emu.parts.storage import Storage, end, mentioned_row, note_change
 from sqso_emu.parts.tasks import DISCARDED, ONBOARD, PARTIAL, REDUCED, RESULT, is_computable
 from sqso_topologies.arrays import Bools, Floats, Int8s, Int32s, Ints, Out
 from sqso_topologies.compiled import rare_kernel, unchecked_kernel
-from sqso_topologies.hints import AHEAD, prefetch
+from sqso_topologies.hints import AHEAD, prefetch, unsigned
 
 ALL_STAGES, _REVERSED = 127, -1
 _MODELLED = np.zeros(0, np.int64)
@@ -108,7 +108,8 @@ class Processor(Part):
             self.keep_share = np.where(new, commands.keep_share, self.keep_share)
             self.cycles_share = np.where(new, commands.cycles_share, self.cycles_share)
             self._held_by_all = given if new.all() else None
-        self.stop_at = np.where(new, commands.duties.stop_at, self.stop_at)
+        if np.count_nonzero(commands.duties.stop_at != self.stop_at):
+            self.stop_at = np.where(new, commands.duties.stop_at, self.stop_at)
 
     def plan(self, now: Interval) -> CpuWork:
         """What the CPUs will do in this interval. It changes no state."""
@@ -294,11 +295,11 @@ def _carry_out(
     finished: Out[StageRows],
 ) -> int:
     count = 0
-    for k, row in enumerate(work.rows):
-        soon = work.rows[min(k + AHEAD, len(work.rows) - 1)]
+    for k in range(len(work.rows)):
+        row, soon = unsigned(work.rows[k]), work.rows[min(k + AHEAD, len(work.rows) - 1)]
         prefetch(storage.tasks, soon)
         prefetch(storage.queues.slots, soon)
-        task, own = storage.tasks[row], storage.queues.slots[row].satellite
+        task, own = storage.tasks[row], unsigned(storage.queues.slots[row].satellite)
         if not task.running:
             _begin(task, classes, orders.keep_share[own], orders.cycles_share[own])
             task.stop_at, storage.running[own] = work.stop_at[k], row

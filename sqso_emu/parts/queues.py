@@ -12,6 +12,7 @@ from sqso_emu.basics.packed import Packed
 from sqso_emu.parts.tasks import IDS_PER_SLOT
 from sqso_topologies.arrays import Bools, Int32s, Ints, Out
 from sqso_topologies.compiled import kernel_view, unchecked_kernel
+from sqso_topologies.hints import prefetch, unsigned
 
 NONE = -1
 _HINTS = 4
@@ -74,7 +75,14 @@ class Queues:
 
 def _bucket(queues: Queues, task: int) -> int:
     """Tasks that came together fall close together, which spares the processor's cache."""
-    return (task // IDS_PER_SLOT + task % IDS_PER_SLOT * 0x9E3779B1) & (len(queues.buckets) - 1)
+    slot = np.int64(np.uint64(task) // np.uint64(IDS_PER_SLOT))  # Quicker without a sign.
+    place = task - slot * IDS_PER_SLOT
+    return unsigned((slot + place * 0x9E3779B1) & (len(queues.buckets) - 1))
+
+
+def expect(queues: Queues, task: int) -> None:
+    """`find` will soon be asked for it."""
+    prefetch(queues.slots, queues.buckets[_bucket(queues, task)])
 
 
 def find(queues: Queues, task: int) -> int:
@@ -95,7 +103,7 @@ def free_row(queues: Queues) -> int:
         word = word + 1 if word + 1 < len(queues.vacant) else 0
     queues.free[0], bits = word, queues.vacant[word]
     exponent = (np.float64(bits & -bits).view(np.int64) >> 52) - 1023  # Of the lowest bit.
-    return int(word * _WORD + exponent)
+    return unsigned(word * _WORD + exponent)
 
 
 def index(queues: Queues, row: int) -> None:

@@ -23,11 +23,12 @@ from sqso_emu.basics.values import (
 from sqso_emu.parts.hardware import Hardware
 from sqso_emu.parts.links import Carried, Links, Orders, Transfers
 from sqso_emu.parts.part import Interval, Part, column
-from sqso_emu.parts.queues import NONE, find
+from sqso_emu.parts.queues import NONE, expect, find
 from sqso_emu.parts.storage import Storage, note_change, remove
 from sqso_emu.parts.tasks import PENDING, TaskRecords, write_record
 from sqso_topologies.arrays import Bools, Floats, Ints, Out
 from sqso_topologies.compiled import kernel
+from sqso_topologies.hints import AHEAD, prefetch, unsigned
 
 
 class RadioKeys(Section):
@@ -135,11 +136,8 @@ class Radio(Part):
         )
         rows, limits = np.empty(len(commands.orders), np.int64), self.limits(now)
         now.radio_j = self.radio_j = np.empty(count)
-        scratch = np.zeros(3 * count + len(now.links), np.int64)
-        ignored = _check(
-            storage, commands.orders, now.links, limits, relay_bits, scratch, rows,
-            self.sent_bits, self.radio_j,
-        )  # fmt: skip
+        given = commands.orders, now.links, limits, relay_bits.copy(), self.sent_bits.copy()
+        ignored = _check(storage, *given, rows, self.sent_bits, self.radio_j)
         now.counts["orders_ignored"], now.sent = ignored, commands.orders
         if ignored:
             now.sent, rows = now.sent.take(rows >= 0), rows[rows >= 0]
@@ -187,15 +185,16 @@ def most_bits(limits: RadioLimits, own: int) -> int:
 def ordered_row(storage: Storage, order: Any) -> int:
     """Its task's, or NONE if that is no longer here as the orchestrator believed."""
     row = find(storage.queues, order.task)
-    if row == NONE or storage.tasks[row].running or storage.tasks[row].satellite != order.satellite:
-        return NONE
+    return row if _is_as_ordered(storage, row, order) else NONE
+
+
+def _is_as_ordered(storage: Storage, row: int, order: Any) -> bool:
+    if row == NONE:
+        return False
     task = storage.tasks[row]
-    return (
-        row
-        if task.bits == order.bits + order.unsent_bits
-        and task.cycles == order.cycles
-        and task.stage == order.stage
-        else NONE
+    same = task.cycles == order.cycles and task.stage == order.stage and not task.running
+    return bool(
+        same and task.satellite == order.satellite and task.bits == order.bits + order.unsent_bits
     )
 
 
@@ -212,8 +211,8 @@ def _check(
     orders: Orders,
     links: Links,
     limits: RadioLimits,
-    relay_bits: Ints,
-    zeros: Out[Ints],
+    sent: Out[Ints],
+    asked_of_link: Out[Ints],
     rows: Out[Ints],
     link_bits: Out[Ints],
     radio_j: Out[Floats],
@@ -221,34 +220,38 @@ def _check(
     """Find each order's task, or -1 if it cannot be sent. Returns how many cannot.
 
     The orchestrator may have decided on old news, so every limit here is checked again.
-    `link_bits` comes with what each link carries for other satellites.
+    Orders come by satellite. `sent` comes with what each satellite relays to others, and
+    `link_bits` and `asked_of_link` with what each link carries for others.
     """
-    count, first, ignored = len(radio_j), storage.first, 0
-    sent, asked, link_of = zeros[:count], zeros[count : 2 * count], zeros[2 * count : 3 * count]
-    asked_of_link = zeros[3 * count :]
-    for link in range(len(link_bits) - 1, -1, -1):
-        own = links.satellite[link] - first
-        sent[own] += link_bits[link]
-        asked[own], link_of[own], asked_of_link[link] = sent[own], link, link_bits[link]
     for k in range(len(orders)):
-        order, own = orders[k], orders[k].satellite - first
-        row = ordered_row(storage, order)
-        if row != NONE:
-            link = link_of[own]
+        expect(storage.queues, orders[min(k + AHEAD, len(orders) - 1)].task)
+        rows[k] = row = find(storage.queues, orders[k].task)
+        prefetch(storage.tasks, row)
+    ignored, satellite, first, asked, most = 0, NONE, 0, 0, 0
+    for k in range(len(orders)):
+        order = orders[k]
+        if order.satellite != satellite:
+            satellite, own, asked = order.satellite, order.satellite - storage.first, 0
+            while links.satellite[unsigned(first)] != satellite:
+                first += 1
+            link = first
+            while link < len(link_bits) and links.satellite[link] == satellite:
+                asked, link = asked + link_bits[link], link + 1
+            most = min(most_bits(limits, own) - sent[own], limits.downlink_bits[own])
+        fits = _is_as_ordered(storage, rows[k], order)
+        if fits:
+            link = unsigned(first)
             while links.station[link] != order.station:
                 link += 1
-            asked[own] += order.bits
+            asked += order.bits
             asked_of_link[link] += order.bits
-            most = min(most_bits(limits, own) - relay_bits[own], limits.downlink_bits[own])
-            if asked[own] <= most and asked_of_link[link] <= links.capacity_bits[link]:
-                sent[own] += order.bits
-                link_bits[link] += order.bits
-            else:
-                row = NONE
-        rows[k] = row
-        ignored += row == NONE
-    for own in range(count):
-        radio_j[own] = (sent[own] + relay_bits[own]) * limits.j_per_bit[own]
+            fits = asked <= most and asked_of_link[link] <= links.capacity_bits[link]
+            link_bits[link] += order.bits * fits
+        rows[k], ignored = rows[k] if fits else NONE, ignored + (not fits)
+    for link in range(len(link_bits)):
+        sent[unsigned(links.satellite[link] - storage.first)] += link_bits[link]
+    for own in range(len(sent)):
+        radio_j[own] = sent[own] * limits.j_per_bit[own]
     return ignored
 
 

@@ -28,7 +28,7 @@ from sqso_emu.parts.tasks import (
 )
 from sqso_topologies.arrays import Bools, Floats, Int32s, Ints, Out
 from sqso_topologies.compiled import kernel, kernel_view, rare_kernel, unchecked_kernel
-from sqso_topologies.hints import AHEAD, prefetch
+from sqso_topologies.hints import AHEAD, prefetch, unsigned
 
 _NEWS, _ENDED = range(2)
 
@@ -160,7 +160,7 @@ def mentioned_row(storage: Storage, mention: Any, received: Bools) -> int:
 
 def remove(storage: Storage, row: int) -> None:
     """A task on the CPU takes the size of its input until it is done."""
-    task, satellite = storage.tasks[row], storage.queues.slots[row].satellite
+    task, satellite = storage.tasks[row], unsigned(storage.queues.slots[row].satellite)
     storage.free_bits[satellite] += task.input_bits if task.running else task.bits
     if task.running:
         task.running, storage.running[satellite] = False, NONE
@@ -200,7 +200,9 @@ def _take_in(storage: Out[Storage], new: NewTasks, alive: Bools) -> tuple[int, i
             end(storage, row, DROPPED, np.nan)
     generated = dropped = 0
     for k in range(len(new.id)):
-        satellite = new.satellite[k] - storage.first
+        soon = unsigned(new.satellite[min(k + AHEAD, len(new.id) - 1)] - storage.first)
+        prefetch(storage.queues.slots, storage.queues.last[soon])
+        satellite = unsigned(new.satellite[k] - storage.first)
         if not alive[satellite]:
             continue
         generated += 1
@@ -212,6 +214,7 @@ def _take_in(storage: Out[Storage], new: NewTasks, alive: Bools) -> tuple[int, i
             dropped += 1
         else:
             row = queues.add(storage.queues, new.id[k], satellite, new.priority[k])
+            prefetch(storage.tasks, row + AHEAD)
             hold(new, k, storage.tasks[row])
             note_change(storage, row)
             storage.free_bits[satellite] -= new.bits[k]

@@ -10,6 +10,7 @@ from sqso_emu.parts.tasks import Tasks
 from sqso_emu.policies.options import Options
 from sqso_topologies.arrays import Floats, Int32s, Ints, Out
 from sqso_topologies.compiled import kernel, kernel_view
+from sqso_topologies.hints import unsigned
 
 
 @kernel_view
@@ -33,11 +34,14 @@ class Downlinks:
 
 @kernel
 def _count(satellite: Int32s, capacity_bits: Ints, first: Out[Int32s], usable: Out[Int32s]) -> None:
-    for link in range(len(satellite)):
-        first[satellite[link] + 1] += 1
-        usable[satellite[link]] += capacity_bits[link] > 0
-    for k in range(len(usable)):
-        first[k + 1] += first[k]
+    count = 0
+    for link in range(len(satellite)):  # Links come by satellite.
+        own = unsigned(satellite[link])
+        count = count * (first[own + 1] > 0) + (capacity_bits[link] > 0)
+        first[own + 1], usable[own] = link + 1, count
+    end = 0
+    for k in range(len(first)):
+        first[k] = end = max(end, first[k])
 
 
 def accepts(down: Downlinks, link: int, bound: int) -> bool:
@@ -46,7 +50,7 @@ def accepts(down: Downlinks, link: int, bound: int) -> bool:
 
 
 def fee_due_usd(down: Downlinks, link: int, cycles: float, bound: int) -> float:
-    at, unpaid_cycles = down.station[link], cycles * (bound < 0)
+    at, unpaid_cycles = unsigned(down.station[link]), cycles * (bound < 0)
     return fee_usd(down.cpu_w[at], unpaid_cycles, down.capability_hz[at], down.usd_per_kwh[at])
 
 

@@ -6,6 +6,7 @@ from sqso_emu.parts.links import NEIGHBOUR
 from sqso_emu.policies.options import Options
 from sqso_topologies.arrays import Bools, Floats, Int8s, Int32s, Ints, Out
 from sqso_topologies.compiled import kernel
+from sqso_topologies.hints import unsigned
 from sqso_topologies.routing import Router, find_hop
 
 # Why an option was not taken. Of several, the first is named.
@@ -52,7 +53,7 @@ def cost_of(terms: Terms, left: Left, link: int, fee_usd: float) -> tuple[float,
 
 def _short_of(terms: Terms, left: Left, link: int, bits: int) -> int:
     """A bit for each limit on the way down that would be passed."""
-    satellite, station = terms.satellite[link], terms.station[link]
+    satellite, station = unsigned(terms.satellite[link]), unsigned(terms.station[link])
     short = (bits > left.link_bits[link]) << LINK | (bits > left.station_bits[station]) << STATION
     short |= (bits > left.satellite_bits[satellite]) << SATELLITE
     short |= (bits > left.radio_bits[satellite]) << ENERGY
@@ -71,7 +72,7 @@ def lacking(terms: Terms, left: Left, link: int, bits: int, fee_usd: float, usd:
 
 def room_bits(terms: Terms, left: Left, link: int) -> int:
     """The most that could still go down a link."""
-    satellite, station = terms.satellite[link], terms.station[link]
+    satellite, station = unsigned(terms.satellite[link]), unsigned(terms.station[link])
     bits: int = min(left.link_bits[link], left.station_bits[station])
     return min(bits, left.satellite_bits[satellite], left.radio_bits[satellite])
 
@@ -85,7 +86,7 @@ def affordable_bits(bits: int, cost_usd: float, usd_per_bit: float, usd: float) 
 
 def use(terms: Terms, left: Left, link: int, bits: int, budgeted: bool) -> None:
     """Take a transfer that fits from all the limits on the way down but the budget."""
-    satellite, station = terms.satellite[link], terms.station[link]
+    satellite, station = unsigned(terms.satellite[link]), unsigned(terms.station[link])
     left.link_bits[link] -= bits
     left.satellite_bits[satellite] -= bits
     left.station_bits[station] -= bits

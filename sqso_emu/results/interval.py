@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from sqso_emu.basics.columns import concat_named, order_of
+from sqso_emu.basics.packed import Ordered
+from sqso_emu.nodes import station_rows
 from sqso_emu.nodes.building import RunState
 from sqso_emu.nodes.contacts import Bookings
 from sqso_emu.nodes.layout import Layout
@@ -25,7 +27,7 @@ from sqso_emu.parts.links import Orders
 from sqso_emu.parts.stages import StageRows
 from sqso_emu.parts.tasks import GROUND, PENDING, TaskRecords
 from sqso_emu.policies.admission import Refusals
-from sqso_topologies.arrays import Bools, Ints, Out
+from sqso_topologies.arrays import Bools, Floats, Ints, Out
 from sqso_topologies.compiled import kernel
 
 Rows = dict[str, np.ndarray]
@@ -40,6 +42,7 @@ _SUMMED: tuple[str, ...] = (
 )
 _SUMMED += ("charge_loss_j", "standby_j", "wear_cycles", "idle_wear_cycles")
 _LEVELS = ("usd_per_kwh", "queue_s", "grid_usd_per_kwh", "grid_kg_per_kwh")  # These do not add up.
+_ADDED = [(k, name) for k, name in enumerate(station_rows.COLUMNS) if name not in _LEVELS]
 
 
 @dataclass(frozen=True)
@@ -48,9 +51,9 @@ class IntervalResult:
     totals: dict[str, float]  # Its row of intervals.parquet, without timings.
     decision_s: float
     satellites: Rows  # The parts' reported columns.
-    stations: Rows
-    tasks: TaskRecords  # Those that ended.
-    sent: Orders
+    station_rows: Floats  # See station_rows.py.
+    ended: Ordered[TaskRecords]  # This and the next are by task.
+    transfers: Ordered[Orders]
     lost: Bools
     links: Rows | None
     bookings: Bookings
@@ -62,6 +65,19 @@ class IntervalResult:
     state: RunState | None
     last: bool
     live: dict[str, Rows] = field(default_factory=dict)  # The tables of real payloads and work.
+
+    @cached_property
+    def stations(self) -> Rows:
+        return station_rows.named(self.station_rows)
+
+    @property
+    def tasks(self) -> TaskRecords:
+        """Those that ended."""
+        return self.ended.rows
+
+    @property
+    def sent(self) -> Orders:
+        return self.transfers.rows
 
     @cached_property
     def relays(self) -> RelayRows:
@@ -98,13 +114,14 @@ def _join(
     stations: list[StationReport],
 ) -> IntervalResult:
     energy = concat_named([report.rows for report in satellites])
-    ground = concat_named([report.rows for report in stations])
-    tasks = TaskRecords.concat([r.tasks for r in satellites] + [r.tasks for r in stations])
-    tasks = tasks.take(order_of(tasks.id))
-    sent = Orders.concat([report.sent for report in satellites])
-    order = order_of(sent.task)
-    sent, lost = sent.take(order), np.concatenate([report.lost for report in satellites])[order]
-    counts = {name: sum(r.counts[name] for r in satellites) for name in satellites[0].counts}
+    ground = np.hstack([r.rows for r in stations]) if len(stations) > 1 else stations[0].rows
+    tasks = TaskRecords.concat([r.tasks for r in (*satellites, *stations)])
+    orders = Orders.concat([report.sent for report in satellites])
+    ended, sent = Ordered(tasks, order_of(tasks.id)), Ordered(orders, order_of(orders.task))
+    lost = np.concatenate([report.lost for report in satellites])[sent.order]
+    counts = dict(satellites[0].counts)
+    for report in satellites[1:]:
+        counts = {name: count + report.counts[name] for name, count in counts.items()}
 
     moves = _in_order([report.moves for report in satellites], "task")
     results = np.bincount(moves.result, minlength=3).tolist() if moves else [0, 0, 0]
@@ -125,9 +142,9 @@ def _join(
         totals=_totals(energy, ground, tasks, sent, lost, outcomes) | counts | orchestrator.figures,
         decision_s=orchestrator.decision_s,
         satellites=energy,
-        stations=ground,
-        tasks=tasks,
-        sent=sent,
+        station_rows=ground,
+        ended=ended,
+        transfers=sent,
         lost=lost,
         links=links,
         bookings=Bookings.join([report.bookings for report in stations]),
@@ -151,9 +168,9 @@ def _in_order(tables: list[Any], *keys: str) -> Any:
 
 def _totals(
     energy: Rows,
-    ground: Rows,
+    ground: Floats,
     tasks: TaskRecords,
-    sent: Orders,
+    sent: Ordered[Orders],
     lost: Bools,
     names: tuple[str, ...],
 ) -> dict[str, float]:
@@ -162,10 +179,9 @@ def _totals(
     task_energy_j = sums["compute_j"] + sums["radio_j"]
     counts = np.zeros(len(names), np.int64)
     begun, lost_count, sent_bits, completed_bits, delay_s, budgeted_usd, unbudgeted_usd = _add_up(
-        tasks, sent, lost, counts
+        tasks, sent.table, sent.order, lost, counts
     )
-    outcomes, added = counts.tolist(), [name for name in ground if name not in _LEVELS]
-    ground_sums = np.add.reduce(np.array([ground[name] for name in added]), 1).tolist()
+    outcomes, ground_sums = counts.tolist(), np.add.reduce(ground, 1).tolist()
     utility_qos = begun / delay_s if begun else 0.0
     return {
         **{f"tasks_{name}": outcomes[k] for k, name in enumerate(names) if k != PENDING},
@@ -178,8 +194,8 @@ def _totals(
         "total_energy_j": task_energy_j + sums["bus_j"],
         "task_wear_cycles": wear_cycles - idle_wear_cycles,
         "total_wear_cycles": wear_cycles,
-        **dict(zip(added, ground_sums, strict=True)),
-        "received_bits": int(np.add.reduce(ground["received_bits"])),
+        **{name: ground_sums[k] for k, name in _ADDED},
+        "received_bits": int(np.add.reduce(ground[station_rows.BITS].view(np.int64))),
         "budgeted_usd": budgeted_usd,
         "unbudgeted_usd": unbudgeted_usd,
         "delay_sum_s": delay_s,
@@ -191,7 +207,7 @@ def _totals(
 
 @kernel
 def _add_up(
-    tasks: TaskRecords, sent: Orders, lost: Bools, outcomes: Out[Ints]
+    tasks: TaskRecords, sent: Orders, by_task: Ints, lost: Bools, outcomes: Out[Ints]
 ) -> tuple[int, int, int, int, float, float, float]:
     begun = lost_count = sent_bits = completed_bits = 0
     delay_s = budgeted_usd = unbudgeted_usd = 0.0
@@ -199,7 +215,7 @@ def _add_up(
         outcomes[tasks[k].outcome] += 1
         completed_bits += tasks[k].bits * (tasks[k].outcome <= GROUND)
     for k in range(len(sent)):
-        order = sent[k]
+        order = sent[by_task[k]]
         sent_bits, lost_count = sent_bits + order.bits, lost_count + lost[k]
         if not lost[k]:
             begun, delay_s = begun + order.first, delay_s + order.delay_s * order.first

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pyarrow.parquet as pq
 
+from sqso_emu.basics.packed import Ordered
 from sqso_emu.live.messages import LiveReport
 from sqso_emu.parts.tasks import GROUND, ONBOARD, OUTCOMES, WORK_OUTCOMES
 from sqso_emu.results.interval import IntervalResult, Rows
@@ -103,7 +104,7 @@ class Ledger:
         for code in (ONBOARD, GROUND, *range(len(OUTCOMES), len(WORK_OUTCOMES))):
             totals[f"tasks_{WORK_OUTCOMES[code]}"] = counts[code]
         totals["completed_bits"] -= int(tasks.bits[failed].sum())
-        return replace(result, tasks=tasks)
+        return replace(result, ended=Ordered.as_given(tasks))
 
     def _tell(self, payloads: list[dict[str, Any]], work: list[dict[str, Any]]) -> None:
         """Once for each kind of trouble."""

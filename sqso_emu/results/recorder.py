@@ -14,13 +14,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sqso_emu.basics.codec import stored
-from sqso_emu.basics.columns import concat_named
+from sqso_emu.basics.packed import Ordered
 from sqso_emu.model.world import World
+from sqso_emu.parts.links import Orders
 from sqso_emu.parts.tasks import TaskRecords
 from sqso_emu.policies.decision import RECORDED
+from sqso_emu.results.column_store import ColumnStore
 from sqso_emu.results.folder import atomic
 from sqso_emu.results.interval import IntervalResult, Rows
-from sqso_emu.results.tables import DIGESTED, Tables, arrow_keys
+from sqso_emu.results.tables import DIGESTED, TASKS, TRANSFERS, Tables, arrow_keys
 from sqso_emu.results.task_figures import TaskFigures
 from sqso_emu.results.writers import Writers
 
@@ -96,6 +98,13 @@ class Recorder:
         self.tally = tally.copy()
         self._buffers: dict[str, list[tuple[int, Rows]]] = defaultdict(list)
         self._buffered_rows: dict[str, int] = defaultdict(int)
+        expected = world.arrivals.tasks_per_s * world.scenario.interval_s * (end - interval)
+        rows = min(_PART_ROWS, int(expected))
+        self._stores = {
+            "tasks": ColumnStore(TaskRecords, TASKS, rows),
+            "transfers": ColumnStore(Orders, TRANSFERS, rows),
+        }
+        self._first_measured = world.scenario.measured_intervals.start
         self._totals: list[dict[str, float | str]] = []
         self._writers = Writers()
         for first, path in part_files(folder):
@@ -106,15 +115,16 @@ class Recorder:
     def add(self, result: IntervalResult) -> None:
         tally, totals, scenario = self.tally, result.totals, self._world.scenario
         digest = hashlib.sha256(tally.digest)
-        for name, rows in self._tables.rows(result):
+        self._add_tasks(digest, result.interval, result.ended)
+        transfers = self._stores["transfers"].add(result.transfers)
+        for name, rows in self._tables.rows(result, transfers):
             _digest_rows(digest, name, rows)
             self._buffer(name, result.interval, rows)
         digest.update(result.satellites["battery_j"].data)
         digest.update(np.array([totals["total_energy_j"], totals["total_wear_cycles"]]).data)
         tally.digest = digest.digest()
-        self.tasks.add(result.tasks)
-        tally.pending += int(totals["tasks_generated"]) - len(result.tasks)
-        if result.interval >= scenario.measured_intervals.start:
+        tally.pending += int(totals["tasks_generated"]) - len(result.ended.order)
+        if result.interval >= self._first_measured:
             for name, total in tally.sums.items():
                 total += result.satellites[name]
         self._totals.append(
@@ -126,22 +136,34 @@ class Recorder:
         if len(self._totals) >= _PART_INTERVALS:
             self.flush()
 
+    def _add_tasks(self, digest: Any, interval: int, tasks: Ordered[TaskRecords]) -> None:
+        self.tasks.add(tasks)
+        rows = self._stores["tasks"].add(tasks)
+        _digest_rows(digest, "tasks", self._tables.digested_task_rows(rows))
+        self._buffer("tasks", interval, rows)
+
     def _buffer(self, name: str, interval: int, rows: Rows) -> None:
         self._buffers[name].append((interval, rows))
-        self._buffered_rows[name] += len(rows["task" if name == "tasks" else "interval"])
+        self._buffered_rows[name] += len(next(iter(rows.values())))
         if self._buffered_rows[name] >= _PART_ROWS:
             self._flush(name)
 
     def _flush(self, name: str) -> None:
         parts, count = self._buffers.pop(name), self._buffered_rows.pop(name)
         first = parts[0][0]
+        joined = self._stores[name].take_all() if name in self._stores else {}
         if count or first == 0:
-            self._writers.submit(
-                partial(self._write_rows, name, first, [part for _, part in parts])
-            )
+            rows = [part for _, part in parts]
+            self._writers.submit(partial(self._write_rows, name, first, rows, joined))
 
-    def _write_rows(self, name: str, first: int, parts: list[Rows]) -> None:
-        self._write(name, first, self._tables.arrow(name, concat_named(parts)))
+    def _write_rows(self, name: str, first: int, parts: list[Rows], joined: Rows) -> None:
+        """`joined` has some of the columns of all the parts."""
+        rows = {
+            key: joined[key] if key in joined else np.concatenate([p[key] for p in parts], -1)
+            for key in parts[0]
+        }
+        rows = self._tables.task_rows(rows) if name == "tasks" else rows
+        self._write(name, first, self._tables.arrow(name, rows))
 
     def _write(self, name: str, first: int, table: pa.Table) -> None:
         folder = self._folder / f"{name}.parquet"
@@ -174,20 +196,16 @@ class Recorder:
 
     def finish(self, interval: int, pending: TaskRecords) -> str:
         """Store the tasks that had not ended by `interval`, and return the run's digest."""
-        pending, self._writers = pending.take(np.argsort(pending.id)), Writers()
-        self.tasks.add(pending)
-        rows = self._tables.task_rows(pending)
-        self._buffer("tasks", interval, rows)
+        self._writers, digest = Writers(), hashlib.sha256(self.tally.digest)
         with closing(self):
+            self._add_tasks(digest, interval, Ordered(pending, np.argsort(pending.id)))
             self.flush()
-        digest = hashlib.sha256(self.tally.digest)
-        _digest_rows(digest, "tasks", rows)
         return digest.hexdigest()
 
 
 def _digest_rows(digest: Any, table: str, rows: Rows) -> None:
     for column in islice(rows.values(), DIGESTED.get(table, 0)):
-        digest.update(np.ascontiguousarray(column).data)
+        digest.update(np.ascontiguousarray(column))
 
 
 def _interval_table(rows: list[dict[str, float | str]], recorded: set[str]) -> pa.Table:

@@ -9,28 +9,31 @@ import pyarrow as pa
 
 from sqso_emu.basics.columns import find_pairs, total_by
 from sqso_emu.model.world import World
+from sqso_emu.nodes import station_rows
 from sqso_emu.nodes.messages import Moves
 from sqso_emu.nodes.parcels import RESULTS
 from sqso_emu.parts.stages import StageRows
-from sqso_emu.parts.tasks import STAGES, TaskRecords
+from sqso_emu.parts.tasks import STAGES
 from sqso_emu.policies.admission import REASONS, Refusals
 from sqso_emu.results.interval import IntervalResult, Rows
 from sqso_topologies.arrays import Bools
 
 _MOST_FRAMES = 96
+_OWN = "the columns of station_rows.py"
 _FRAMED = ("battery_j", "sunlit_s", "alive", "chip_c", "stored_bits")
 # Messages may gain columns that are not stored, and tables columns that are not in the digest.
-_TASKS = (
-    *("id", "satellite", "destination", "priority", "arrival_s", "deadline_s", "bits", "cycles"),
-    *("onboard_cycles", "station", "sent_interval", "fee_usd", "outcome", "finish_s"),
-    *("kind", "computed_on", "origin_lat_deg", "origin_lon_deg"),
+_AS_THEY_ARE = (
+    *("satellite", "priority", "arrival_s", "deadline_s", "bits", "cycles", "onboard_cycles"),
+    *("station", "sent_interval", "fee_usd", "outcome", "finish_s"),
 )
-_TRANSFERS = (
+TASKS: tuple[str, ...] = ("id", *_AS_THEY_ARE, "destination", "kind", "computed_on")
+TASKS += ("origin_lat_deg", "origin_lon_deg", "area")
+TRANSFERS = (
     *("task", "satellite", "last_satellite", "station", "centre", "hops", "bits", "unsent_bits"),
     *("first", "stage", "cycles", "fee_usd", "budgeted", "delay_s", "received_s"),
 )
-# How many of each table's first columns the digest covers.
-DIGESTED = {"tasks": 15, "transfers": 17, "stations": 23, "moves": 11, "stages": 9}
+# How many of each table's first columns the digest covers. The stations' own count as one.
+DIGESTED = {"tasks": 15, "transfers": 17, "stations": 3, "moves": 11, "stages": 9}
 
 
 @dataclass(frozen=True)
@@ -78,18 +81,19 @@ class Tables:
         none: Bools = (rows["station"] < 0) | (rows["station"] >= len(self._stations))
         return none
 
-    def rows(self, result: IntervalResult) -> Iterator[tuple[str, Rows]]:
-        """An interval's rows of every table but `intervals`."""
-        yield "tasks", self.task_rows(result.tasks)
-        for name, rows in self._timed_rows(result):
-            count = len(next(iter(rows.values())))
-            yield name, {"interval": np.full(count, result.interval, np.int32)} | rows
+    def rows(self, result: IntervalResult, transfers: Rows) -> Iterator[tuple[str, Rows]]:
+        """An interval's rows of every table but `intervals` and `tasks`."""
+        for name, rows in self._timed_rows(result, transfers):
+            interval = np.empty(len(next(iter(rows.values()))), np.int32)
+            interval.fill(result.interval)
+            yield name, {"interval": interval} | rows
 
-    def _timed_rows(self, result: IntervalResult) -> Iterator[tuple[str, Rows]]:
+    def _timed_rows(self, result: IntervalResult, transfers: Rows) -> Iterator[tuple[str, Rows]]:
         weather = self._world.budgets.weather.at(result.interval) if self._world.budgets else {}
-        yield "stations", {"station": self._stations} | result.stations | weather
-        yield "transfers", result.sent.columns(_TRANSFERS) | {"lost": result.lost}
-        yield "refusals", _refusal_rows(result.refusals)
+        yield "stations", {"station": self._stations, _OWN: result.station_rows} | weather
+        yield "transfers", transfers | {"lost": result.lost}
+        if len(result.refusals) or not result.interval:
+            yield "refusals", _refusal_rows(result.refusals)
         for name, rows, kind in (
             ("moves", result.moves, Moves),
             ("stages", result.stages, StageRows),
@@ -116,22 +120,27 @@ class Tables:
         )
         return vars(bookings) | {"sent_bits": total_by(row, sent.bits, len(bookings))}
 
-    def task_rows(self, tasks: TaskRecords) -> Rows:
-        rows = tasks.columns(_TASKS)
-        destination, places = rows.pop("destination"), self._world.arrivals
-        kind, computed_on = rows.pop("kind"), rows.pop("computed_on")
-        origin = {name: rows.pop(name) for name in _TASKS[-2:]}
-        rows = {"task": rows.pop("id")} | rows
-        rows["dest_lat_deg"] = places.dest_lat_deg.take(destination)
-        rows["dest_lon_deg"] = places.dest_lon_deg.take(destination)
-        rows |= {"class": kind, "computed_on": computed_on}
+    def digested_task_rows(self, tasks: Rows) -> Rows:
+        """From the columns TASKS."""
+        places, destination = self._world.arrivals, tasks["destination"]
+        return {
+            "task": tasks["id"],
+            **{name: tasks[name] for name in _AS_THEY_ARE},
+            "dest_lat_deg": places.dest_lat_deg.take(destination),
+            "dest_lon_deg": places.dest_lon_deg.take(destination),
+        }
+
+    def task_rows(self, tasks: Rows) -> Rows:
+        rows = self.digested_task_rows(tasks)
+        rows |= {"class": tasks["kind"], "computed_on": tasks["computed_on"]}
         if self._world.scenario.workload.valued:
-            rows["value"] = self._world.classes.value(rows["task"], kind)
-        return rows | origin | (tasks.columns(["area"]) if self._world.area_names else {})
+            rows["value"] = self._world.classes.value(tasks["id"], tasks["kind"])
+        places = "origin_lat_deg", "origin_lon_deg", *["area"] * bool(self._world.area_names)
+        return rows | {name: tasks[name] for name in places}
 
     def arrow(self, table: str, rows: Rows) -> pa.Table:
         columns, fields = [], []
-        for name, values in rows.items():
+        for name, values in _spelled_out(rows):
             stored = self._stored.get((table, name)) or self._stored.get(name) or _Stored()
             if stored.ids:
                 values = self._world.elements.catalog_id.take(values)
@@ -142,6 +151,11 @@ class Tables:
             # Saying that a column has no nulls spares a fifth of the time to store it.
             fields.append(pa.field(name, column.type, bool(stored.null) or values.dtype == object))
         return pa.Table.from_arrays(columns, schema=pa.schema(fields))
+
+
+def _spelled_out(rows: Rows) -> Iterator[tuple[str, np.ndarray]]:
+    for name, values in rows.items():
+        yield from station_rows.named(values).items() if name == _OWN else [(name, values)]
 
 
 def arrow_array(values: np.ndarray, null: Bools | None = None) -> pa.Array:

@@ -9,12 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from sqso_emu.basics.packed import Ordered
 from sqso_emu.model.world import World
 from sqso_emu.parts.tasks import GROUND, IDS_PER_SLOT, ONBOARD, TaskRecords, origin_of
 from sqso_emu.results.class_figures import ClassFigures
 from sqso_emu.results.writers import THREADS
 from sqso_topologies.arrays import Floats, Ints, Ints2, Out
 from sqso_topologies.compiled import kernel, kernel_view
+from sqso_topologies.hints import unsigned
 
 _BIN_SHIFT = 44  # Keeps a float's exponent and its first eight bits of fraction.
 
@@ -45,12 +47,12 @@ class TaskFigures:
             else None
         )
         for path in self._parts():
-            self.add(self._records(path))
+            self.add(Ordered.as_given(self._records(path)))
 
-    def add(self, tasks: TaskRecords) -> None:
-        self.any_deadline |= _add(self, tasks)
+    def add(self, tasks: Ordered[TaskRecords]) -> None:
+        self.any_deadline |= _add(self, tasks.table, tasks.order)
         if self.by_class:
-            self.by_class.add(tasks)
+            self.by_class.add(tasks.rows)
 
     def _parts(self) -> list[Path]:
         return sorted((self._folder / "tasks.parquet").glob("part-*.parquet"))
@@ -110,10 +112,10 @@ def _values(column: pa.ChunkedArray) -> Floats:
 
 
 @kernel
-def _add(to: Out[TaskFigures], tasks: TaskRecords) -> bool:
+def _add(to: Out[TaskFigures], tasks: TaskRecords, order: Ints) -> bool:
     any_deadline = False
-    for k in range(len(tasks)):
-        task, own = tasks[k], tasks[k].satellite
+    for k in order:
+        task, own = tasks[k], unsigned(tasks[k].satellite)
         if task.id < to.first_id:
             continue
         any_deadline |= task.deadline_s < np.inf

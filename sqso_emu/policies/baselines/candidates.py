@@ -1,17 +1,18 @@
 """The sums behind Algorithm 1."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from sqso_emu.model.geography import Delays, delay_s
+from sqso_emu.model.geography import Delays, delay_s, table_place
 from sqso_emu.parts.tasks import WaitingTasks, is_computable
 from sqso_emu.policies.backlog import Lines
 from sqso_emu.policies.downlinks import Downlinks, accepts, fee_due_usd
 from sqso_emu.policies.status import Status
 from sqso_topologies.arrays import Bools, Floats, Ints, Out
 from sqso_topologies.compiled import kernel
+from sqso_topologies.hints import AHEAD, prefetch, unsigned
 
 
 @dataclass(frozen=True)
@@ -42,13 +43,16 @@ class Candidates:
 
 @kernel
 def _add_up(waiting: WaitingTasks, down: Downlinks, delays: Delays, to: Out[Candidates]) -> int:
-    own, lines = 0, to.lines
-    for k in range(len(down.usable)):
+    own, lines, place = 0, to.lines, 0
+    while place < len(lines.rows):
+        k = unsigned(waiting[lines.rows[place]].satellite)
         tasks = fees_usd = top_usd = bits = delays_s = cycles = 0.0
         least_bits, top_bits, least_cycles = 2**62, 0, np.inf
-        for row in lines.rows[lines.first[k] : lines.first[k + 1]]:
+        for row in lines.rows[place : lines.first[k + 1]]:
+            place += 1
+            _expect(waiting[lines.rows[min(place + AHEAD, len(lines.rows) - 1)]], down, delays)
             task, nearest, least_s = waiting[row], -1, np.inf
-            for link in range(down.first[k], down.first[k + 1]):
+            for link in range(unsigned(down.first[k]), unsigned(down.first[k + 1])):
                 if down.capacity_bits[link] > 0 and accepts(down, link, task.bound):
                     way_s = delay_s(delays, task.destination, down.station[link])
                     nearest += (way_s < least_s) * (link - nearest)  # A branch is hard to guess.
@@ -68,3 +72,11 @@ def _add_up(waiting: WaitingTasks, down: Downlinks, delays: Delays, to: Out[Cand
             to.cycles[own], to.least_cycles[own] = cycles, least_cycles
             own += 1
     return own
+
+
+def _expect(task: Any, down: Downlinks, delays: Delays) -> None:
+    own = unsigned(task.satellite)
+    first, stop = unsigned(down.first[own]), unsigned(down.first[own + 1])
+    if first < stop:
+        for link in first, (first + stop) // 2, stop - 1:
+            prefetch(delays.table_s, table_place(delays, task.destination, down.station[link]))

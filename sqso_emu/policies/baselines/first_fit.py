@@ -1,7 +1,10 @@
 """The loop of Algorithm 1."""
 
+from typing import Any
+
 import numpy as np
 
+from sqso_emu.basics.columns import UNLIMITED_BITS
 from sqso_emu.model.geography import Delays, delay_s
 from sqso_emu.parts.tasks import WaitingTasks
 from sqso_emu.policies import limits
@@ -13,6 +16,9 @@ from sqso_emu.policies.options import Options
 from sqso_emu.policies.status import Status
 from sqso_topologies.arrays import Bools, Floats, Ints, Out
 from sqso_topologies.compiled import kernel
+from sqso_topologies.hints import unsigned
+
+_SHORT = 4
 
 
 def first_fit(
@@ -48,22 +54,28 @@ def _fit(
     """Returns how many are sent, the budget left, and what was spent."""
     count, spent_usd, lines = 0, 0.0, candidates.lines
     for own in rank:
-        k, most_bits = candidates.satellite[own], -1
-        for row in lines.rows[lines.first[k] : lines.first[k + 1]]:
-            if most_bits < 0:
-                most_bits = _largest_bits(down, terms, left, candidates, own, usd)
+        k, most_bits = unsigned(candidates.satellite[own]), -1
+        queue = lines.rows[lines.first[k] : lines.first[k + 1]]
+        for row in queue:
+            if most_bits < 0:  # It only spares a look at tasks that cannot fit.
+                most_bits = UNLIMITED_BITS
+                if len(queue) > _SHORT:
+                    most_bits = _largest_bits(down, terms, left, candidates, own, usd)
             if most_bits < 0:
                 break
-            task, best, best_usd, best_s = waiting[row], -1, np.inf, np.inf
+            task, best, best_usd = waiting[row], -1, np.inf
             if (task.bits > most_bits and not terms.split) or taken[row]:
                 continue
-            for link in range(down.first[k], down.first[k + 1]):
-                if down.capacity_bits[link] > 0 and accepts(down, link, task.bound):
-                    fee_usd = fee_due_usd(down, link, task.cycles, task.bound)
-                    if not limits.lacking(terms, left, link, task.bits, fee_usd, usd):
-                        way_s = delay_s(delays, task.destination, down.station[link])
-                        if fee_usd < best_usd or (fee_usd == best_usd and way_s < best_s):
-                            best, best_usd, best_s = link, fee_usd, way_s
+            for link in range(unsigned(down.first[k]), unsigned(down.first[k + 1])):
+                fee_usd = fee_due_usd(down, link, task.cycles, task.bound)
+                if (
+                    fee_usd <= best_usd
+                    and down.capacity_bits[link] > 0
+                    and accepts(down, link, task.bound)
+                    and not limits.lacking(terms, left, link, task.bits, fee_usd, usd)
+                    and (fee_usd < best_usd or _is_nearer(down, delays, task, link, best))
+                ):
+                    best, best_usd = link, fee_usd
             if best < 0:
                 continue
             bits, (cost_usd, usd_per_bit) = task.bits, limits.cost_of(terms, left, best, best_usd)
@@ -75,8 +87,15 @@ def _fit(
             usd, spent_usd, taken[row], most_bits = usd - cost_usd, spent_usd + cost_usd, True, -1
             to.row[count], to.task[count], to.satellite[count] = row, task.id, k
             to.link[count], to.station[count], to.bits[count] = best, down.station[best], bits
-            to.fee_usd[count], to.delay_s[count], count = best_usd, best_s, count + 1
+            to.fee_usd[count], count = best_usd, count + 1
+    for k in range(count):
+        to.delay_s[k] = delay_s(delays, waiting[to.row[k]].destination, to.station[k])
     return count, usd, spent_usd
+
+
+def _is_nearer(down: Downlinks, delays: Delays, task: Any, link: int, other: int) -> bool:
+    way_s = delay_s(delays, task.destination, down.station[link])
+    return bool(way_s < delay_s(delays, task.destination, down.station[other]))
 
 
 def _largest_bits(
