@@ -3,15 +3,16 @@
 import dataclasses
 import struct
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache, partial
-from itertools import accumulate
+from functools import cache, partial
+from itertools import accumulate, chain, repeat
+from operator import attrgetter
 from typing import Any, TypeVar
 
 import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
-from sqso_emu.basics.columns import Columns, same
+from sqso_emu.basics.flattening import flattening
 from sqso_emu.basics.packed import Packed
 
 WIRE_VERSION = 1
@@ -24,7 +25,10 @@ _APART = 64  # Added to the code for one that is in a later frame. It then holds
 _PLACE = struct.Struct("<III")  # Which of those frames, the offset, and the length.
 _MIDDLING_BYTES, LARGE_BYTES = 2_000, 1_000_000
 TAG = "$"
-_FILL, _ROWS, _COLUMNS = "fill", "$rows", "$columns"
+_FILL, _ROWS, _FLAT = "fill", "$rows", "$flat"
+_dtype, _ndim, _nbytes = map(attrgetter, ("dtype", "ndim", "nbytes"))
+_contiguous = attrgetter("flags.c_contiguous")
+_PADDING = [bytes(-size % 8) for size in range(8)]
 _RECORDS: dict[str, type] = {}
 _TAGS: dict[type, str] = {}
 
@@ -77,8 +81,10 @@ def encode_frames(value: object) -> tuple[bytes, list[list[Any]], int]:
     """
     frames = _Frames()
     head = msgpack.packb(value, default=partial(_pack, False, frames))
-    size = frames.size + sum(array.nbytes for array in frames.large)
-    return head, [frames.joined, *([array] for array in frames.large)] if size else [], size
+    if not frames.large:
+        return head, [frames.joined] if frames.size else [], frames.size
+    size = frames.size + sum(map(_nbytes, frames.large))
+    return head, [frames.joined, *([array] for array in frames.large)], size
 
 
 class _Frames:
@@ -92,46 +98,33 @@ class _Frames:
         if size >= LARGE_BYTES:
             self.large.append(array)
             return _PLACE.pack(len(self.large), 0, len(array))
-        return self._join([array], size, len(array))
-
-    def _join(self, pieces: list[Any], size: int, length: int) -> bytes:
         offset, padding = self.size, -size % 8
-        self.joined += [*pieces, bytes(padding)] if padding else pieces
+        self.joined += (array, bytes(padding)) if padding else (array,)
         self.size += size + padding
-        return _PLACE.pack(0, offset, length)
+        return _PLACE.pack(0, offset, len(array))
 
-    def table(self, arrays: Sequence[Any]) -> list[Any] | None:
-        """Like columns, as their codes, their length and one buffer. None if they are not alike."""
+    def flat(self, record: Any) -> list[Any] | None:
+        """With all its arrays in one buffer. None if any is large, or is not a plain row."""
+        flatten, _, packed = flattening(type(record))
         try:
-            codes, shape = bytes([_CODES[array.dtype] for array in arrays]), arrays[0].shape
-        except (LookupError, AttributeError):
+            arrays, rest = flatten(record)
+            codes = bytes(map(_CODES.__getitem__, map(_dtype, arrays[len(packed) :])))
+        except (KeyError, AttributeError):
             return None
-        if len(shape) != 1 or shape[0] * 8 >= LARGE_BYTES:
+        sizes = [*map(_nbytes, arrays)]
+        plain = sum(map(_ndim, arrays)) == len(arrays) and all(map(_contiguous, arrays))
+        if not (plain and 0 < len(sizes) and max(sizes) < LARGE_BYTES):
             return None
-        for array in arrays:
-            if array.shape != shape or not array.flags.c_contiguous:
-                return None
-        order, _, width = _lay_out(codes)
-        pieces, size = [arrays[k] for k in order], shape[0] * width
+        padding = map(_PADDING.__getitem__, map((7).__and__, sizes))
+        pieces = [*filter(len, chain.from_iterable(zip(arrays, padding, strict=True)))]
+        *starts, size = accumulate(map((~7).__and__, map((7).__add__, sizes)), initial=0)
         if size < _MIDDLING_BYTES:
-            return [codes, shape[0], b"".join(pieces) if size else b""]
-        return [codes, shape[0], _extension((_APART + _BYTES, self._join(pieces, size, size)))]
-
-
-@lru_cache(256)
-def _lay_out(codes: bytes) -> tuple[list[int], list[tuple[np.dtype[Any], int]], int]:
-    """The widest go first, so that all are aligned: that order, each one's type and the bytes of a
-    row that come before it, and the bytes of a row."""
-    sizes = [_DTYPES[code].itemsize for code in codes]
-    order = sorted(range(len(codes)), key=lambda k: -sizes[k])
-    before = dict(zip(order, accumulate([sizes[k] for k in order], initial=0), strict=False))
-    return order, [(_DTYPES[code], before[k]) for k, code in enumerate(codes)], sum(sizes)
-
-
-def _columns(codes: bytes, count: int, data: Any) -> list[NDArray[Any]]:
-    if count < 0:
-        raise ValueError("a table's length is negative")
-    return [np.frombuffer(data, kind, count, count * before) for kind, before in _lay_out(codes)[1]]
+            data: Any = b"".join(pieces)
+        else:
+            data = _extension((_APART + _BYTES, _PLACE.pack(0, self.size, size)))
+            self.joined += pieces
+            self.size += size
+        return [rest, data, codes, [*map(len, arrays)], starts]
 
 
 def decode(
@@ -158,27 +151,21 @@ def decode(
         raise CodecError(f"{type(error).__name__}: {error}") from error
 
 
-def _pack(to_keep: bool, frames: _Frames | None, value: Any) -> object:
-    if tag := _TAGS.get(type(value)):
-        if isinstance(value, Packed):
-            return {TAG: tag} | (value.columns() if to_keep else {_ROWS: value.rows.view("u1")})
-        fields = {name: getattr(value, name) for name in _fields(tag)}
-        if frames and isinstance(value, Columns) and (table := frames.table([*fields.values()])):
-            return {TAG: tag, _COLUMNS: table}
-        for name, field in fields.items():
-            if frames and type(field) is dict and (table := frames.table([*field.values()])):
-                fields[name] = {TAG: "named", "names": [*field], _COLUMNS: table}
-        return {TAG: tag} | fields
+def _pack(to_keep: bool, frames: _Frames | None, value: object) -> object:
     if isinstance(value, np.ndarray) and (code := _CODES.get(value.dtype)) is not None:
-        if value.ndim != 1:
-            return {TAG: "array", "shape": value.shape, "values": value.ravel()}
-        if value.strides == (0,) and len(value) > 1 and not to_keep:
-            return {TAG: "same", "value": value[:1], "count": len(value)}
-        if frames and value.nbytes >= _MIDDLING_BYTES:
+        if value.ndim == 1 and frames and value.nbytes >= _MIDDLING_BYTES:
             return _extension((_APART + code, frames.place(value)))
-        return _extension((code, value.tobytes()))
+        if value.ndim == 1:
+            return _extension((code, value.tobytes()))
+        return {TAG: "array", "shape": value.shape, "values": value.ravel()}
     if isinstance(value, np.generic):
         return value.item()
+    if tag := _TAGS.get(type(value)):
+        if isinstance(value, Packed):
+            return {TAG: tag} | (value.columns() if to_keep else {_ROWS: value.as_bytes()})
+        if frames and (flat := frames.flat(value)):
+            return {TAG: tag, _FLAT: flat}
+        return {TAG: tag} | {name: getattr(value, name) for name in _fields(tag)}
     raise TypeError(f"a {type(value).__name__} cannot be encoded")
 
 
@@ -193,9 +180,11 @@ def _array(apart: Sequence[Any], code: int, data: bytes) -> object:
         return np.frombuffer(data, _DTYPES[code])
     frame, offset, count = _PLACE.unpack(data)
     array = np.frombuffer(apart[frame], _DTYPES[code - _APART], count, offset)
-    if (offset % 8 or type(apart[frame]) is not bytes) and array.ctypes.data % 8:
+    if type(apart[frame]) is bytes and not offset % 8:  # Python aligns these.
+        return array
+    if array.ctypes.data % 8:
         array = array.copy()
-    array.setflags(False)
+    array.setflags(write=False)
     return array
 
 
@@ -203,12 +192,13 @@ def _unpack(fields: dict[str, Any]) -> object:
     name = fields.pop(TAG, None)
     if name is None:
         return fields
-    if name == "named":
-        return dict(zip(fields["names"], _columns(*fields[_COLUMNS]), strict=True))
-    if _COLUMNS in fields:
-        return _RECORDS[name](*_columns(*fields[_COLUMNS]))
-    if name == "same":
-        return same(fields["value"][0], fields["count"])
+    if _FLAT in fields:
+        (rest, data, codes, counts, starts), (_, build, packed) = (
+            fields[_FLAT],
+            flattening(_RECORDS[name]),
+        )
+        kinds = chain(packed, map(_DTYPES.__getitem__, codes))
+        return build([*map(np.frombuffer, repeat(data), kinds, counts, starts)], rest)
     if name == "array":
         return fields["values"].reshape(fields["shape"])
     if issubclass(kind := _RECORDS[name], Packed):

@@ -74,11 +74,6 @@ def whole_bits(bits: float | Floats) -> Ints:
     return np.asarray(np.minimum(bits, UNLIMITED_BITS)).astype(np.int64)
 
 
-def same(value: np.generic, count: int) -> NDArray[Any]:
-    """A read-only column of one value, which takes no room in memory or in a message."""
-    return np.ndarray(count, value.dtype, value.tobytes(), strides=(0,))
-
-
 def total_by(index: Ints, values: NDArray[Any], size: int) -> NDArray[Any]:
     """The sum of the values at each index, added in row order."""
     totals = np.zeros(size, values.dtype)

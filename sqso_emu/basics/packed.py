@@ -21,7 +21,8 @@ class Packed:
     DTYPE: ClassVar[np.dtype[Any]]
     DEFAULTS: ClassVar[dict[str, Any]] = {}
     NAMES: ClassVar[tuple[str, ...]] = ()
-    RAW: ClassVar[np.dtype[Any]]  # numpy copies plain bytes far faster than fields.
+    # Rows as plain bytes. Whatever numpy does with fields, it first goes through them all.
+    RAW: ClassVar[np.dtype[Any]]
     rows: NDArray[Any]
 
     def __init_subclass__(cls) -> None:
@@ -38,13 +39,17 @@ class Packed:
         self.rows = rows
 
     @classmethod
+    def _of_raw(cls, raw: NDArray[Any]) -> Self:
+        return cls(np.frombuffer(raw, cls.DTYPE))
+
+    @classmethod
     def blank(cls, count: int = 0) -> Self:
-        return cls(np.zeros(count, cls.DTYPE))
+        return cls._of_raw(np.zeros(count, cls.RAW))
 
     @classmethod
     def empty(cls, count: int) -> Self:
         """For a kernel that sets every column."""
-        return cls(np.empty(count, cls.RAW).view(cls.DTYPE))
+        return cls._of_raw(np.empty(count, cls.RAW))
 
     @classmethod
     def of(cls, columns: dict[str, Any]) -> Self:
@@ -58,7 +63,7 @@ class Packed:
         tables = [table for table in tables if len(table.rows)] or tables[:1]
         if len(tables) <= 1:
             return tables[0] if tables else cls.blank()
-        return cls(np.concatenate([table.rows.view(cls.RAW) for table in tables]).view(cls.DTYPE))
+        return cls._of_raw(np.concatenate([np.frombuffer(t.rows, cls.RAW) for t in tables]))
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -72,12 +77,16 @@ class Packed:
     def head(self, count: int) -> Self:
         return type(self)(self.rows[:count])
 
+    def as_bytes(self) -> NDArray[np.uint8]:
+        return np.frombuffer(self.rows, np.uint8)
+
     def copy(self) -> Self:
-        return type(self)(self.rows.view(self.RAW).copy().view(self.DTYPE))
+        return self._of_raw(self.as_bytes().copy())
 
     def take(self, rows: Ints | Bools) -> Self:
         """A copy of the given rows: indices or a mask."""
-        return type(self)(self.rows.compress(rows) if rows.dtype == bool else self.rows.take(rows))
+        raw = np.frombuffer(self.rows, self.RAW)
+        return self._of_raw(raw.compress(rows) if rows.dtype == bool else raw.take(rows))
 
     def where(self, mask: Bools) -> Self:
         """Like `take`, but where all rows stay, nothing is copied."""

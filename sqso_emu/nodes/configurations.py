@@ -1,21 +1,19 @@
 """An admitted decision, cut into each satellite group's configuration."""
 
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from sqso_emu.basics.columns import same, stable_order
+from sqso_emu.basics.columns import stable_order
 from sqso_emu.nodes.layout import Layout
 from sqso_emu.nodes.messages import Routes, SatelliteConfig
 from sqso_emu.nodes.schedule import Schedule
 from sqso_emu.parts.links import Orders
 from sqso_emu.parts.part import Duties, Mentions
-from sqso_emu.parts.processor import ALL_STAGES
 from sqso_emu.policies.decision import Asked, Turns
 from sqso_emu.policies.status import Status
-from sqso_topologies.arrays import Bools, Floats, Ints
+from sqso_topologies.arrays import Bools, Ints
 
 _NONE = np.zeros(0, np.int64)
 _NO_TURNS, _NO_MENTIONS = Turns(_NONE, _NONE), Mentions.blank()
@@ -42,7 +40,7 @@ def configurations(
         return _split(layout, named, named.satellite)
 
     count = len(received)
-    limit_j, levels, stop_at = _usual_duties(count)
+    limit_j = levels = stop_at = None
     if asked.cpu_limit_j is not None:
         limit_j = np.where(received, asked.cpu_limit_j, np.inf)
     # The first orders are given before launch, so even a satellite that misses them has them.
@@ -92,12 +90,6 @@ def configurations(
                 last=last,
             ),
         )
-
-
-@lru_cache(1)
-def _usual_duties(count: int) -> tuple[Floats, Ints, Ints]:
-    usual = np.float64(np.inf), np.int64(0), np.int64(ALL_STAGES)
-    return same(usual[0], count), same(usual[1], count), same(usual[2], count)
 
 
 def _cut(layout: Layout, orders: Orders) -> list[Orders]:

@@ -5,7 +5,6 @@ both ends for all its seconds in view. After it, each antenna needs its set-up t
 Stations keep the book. The orchestrator quotes from the copy in their status, by the same rules.
 """
 
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -17,13 +16,14 @@ from sqso_emu.nodes.protocol import RunError
 from sqso_emu.parts.links import Links
 from sqso_emu.policies.situation import Contacts
 from sqso_topologies.arrays import Bools, Floats, Ints
+from sqso_topologies.frozen import frozen
 
 SAME_MOMENT_S = 1e-6
 _PRICES = ("usd_per_antenna_minute", "min_contact_usd")
 
 
 @stored("bookings")
-@dataclass(frozen=True, eq=False)
+@frozen
 class Bookings(Columns):
     """A row for each interval and link in use."""
 

@@ -14,7 +14,8 @@ from sqso_emu.parts.part import Commands, Named
 from sqso_emu.parts.stages import StageRows
 from sqso_emu.parts.tasks import Gone, TaskRecords, WaitingTasks
 from sqso_emu.policies.admission import Refusals
-from sqso_topologies.arrays import Bools, Floats, Int8s, Int32s, Ints
+from sqso_topologies.arrays import Bools, Floats, Floats2, Int8s, Int32s, Ints
+from sqso_topologies.frozen import frozen
 
 
 @record
@@ -33,7 +34,7 @@ QUEUES, LINKED_QUEUES, CHANGES = range(3)
 
 
 @record
-@dataclass(frozen=True)
+@frozen
 class SatelliteStatus:
     # By satellite: the parts' told state, and `heard`, `alive` and `sunlit_s`, which are known
     # even where it is not heard.
@@ -44,7 +45,7 @@ class SatelliteStatus:
 
 
 @record
-@dataclass(frozen=True, eq=False)
+@frozen
 class Centres(Columns):
     usd_per_kwh: Floats
     kg_per_kwh: Floats
@@ -52,7 +53,7 @@ class Centres(Columns):
 
 
 @record
-@dataclass(frozen=True)
+@frozen
 class StationStatus:
     centres: Centres
     bookings: Bookings  # Those that may still hold an antenna.
@@ -112,7 +113,7 @@ class RelayRows(Columns):
 
 
 @record
-@dataclass(frozen=True)
+@frozen
 class SatelliteConfig(Commands):
     routes: Routes | None
     receivers: list[str]  # The station groups that await its transfers.
@@ -122,7 +123,7 @@ class SatelliteConfig(Commands):
 
 
 @record
-@dataclass(frozen=True)
+@frozen
 class StationConfig:
     contacts: Links  # To hold antennas for,
     budgeted: Bools  # and whether the budget pays for each.
@@ -133,7 +134,7 @@ class StationConfig:
 
 
 @record
-@dataclass(frozen=True)
+@frozen
 class SatelliteReport:
     rows: Named  # The parts' reported columns.
     links: dict[str, Floats | Ints] | None  # The columns of links.parquet, if the trace is on.
@@ -148,16 +149,16 @@ class SatelliteReport:
 
 
 @record
-@dataclass(frozen=True)
+@frozen
 class StationReport:
-    rows: Floats  # See station_rows.py.
+    rows: Floats2  # See station_rows.py.
     bookings: Bookings
     tasks: TaskRecords
     state: Any
 
 
 @record
-@dataclass(frozen=True)
+@frozen
 class OrchestratorReport:
     decision_s: float
     figures: dict[str, float]

@@ -13,7 +13,7 @@ DRIVER = "driver"  # The process that started the run. It receives the results.
 ORCHESTRATOR = "orchestrator"
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Message:
     """`body` is anything that `codec` can encode. Its arrays are never changed after sending."""
 

@@ -1,7 +1,5 @@
 """Turns admitted transfers into orders: when each arrives, and what each satellite must carry."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sqso_emu.model.world import World
@@ -14,10 +12,11 @@ from sqso_emu.policies.status import Status
 from sqso_topologies.arrays import Bools, Floats, Floats2, Int32s, Ints, Out
 from sqso_topologies.compiled import rare_kernel, unchecked_kernel
 from sqso_topologies.earth import LIGHT_KM_PER_S
+from sqso_topologies.frozen import frozen
 from sqso_topologies.hints import unsigned
 
 
-@dataclass(frozen=True)
+@frozen
 class Schedule:
     direct: Orders  # By satellite, so that a group reads its memory in order, and then in turn.
     routes: Routes | None  # Of the others.

@@ -1,7 +1,7 @@
 """A group of ground stations. Each has a data centre: one pooled, first-come server."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -19,10 +19,11 @@ from sqso_emu.parts.links import Orders, Transfers
 from sqso_emu.parts.tasks import PENDING, TaskRecords
 from sqso_topologies.arrays import Floats
 from sqso_topologies.compiled import load_kernels
+from sqso_topologies.frozen import frozen
 
 
 @stored("stations")
-@dataclass(frozen=True)
+@frozen
 class StationState:
     """All that stations carry from one interval to the next, in any grouping."""
 

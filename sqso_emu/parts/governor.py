@@ -108,7 +108,8 @@ class Governor(Part):
     def send(self, now: Interval) -> None:
         duties = now.commands.duties
         new = duties.received | (now.number == 0)
-        self.clock_level = np.where(new, duties.clock_level, self.clock_level)
+        level = 0 if duties.clock_level is None else duties.clock_level
+        self.clock_level = np.where(new, level, self.clock_level)
 
     def work(self, now: Interval) -> None:
         hardware = self.hardware
@@ -127,7 +128,8 @@ class Governor(Part):
 
     def settle(self, now: Interval) -> None:
         hardware, pace, length_s = self.hardware, now.pace, now.length_s
-        allowed = (now.commands.duties.cpu_limit_j > 0) & (pace.most_j > 0)
+        limit_j = now.commands.duties.cpu_limit_j
+        allowed = (pace.most_j if limit_j is None else np.minimum(limit_j, pace.most_j)) > 0
         called = (now.cpu_cycles > 0) | (now.cpu_wanting & allowed)
         on = (self.cpu_on | called) & self._powered
         active_s = np.minimum(pace.ready_s + now.cpu_cycles / pace.capability_hz, length_s)

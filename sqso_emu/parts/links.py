@@ -10,12 +10,13 @@ from sqso_emu.basics.columns import Columns
 from sqso_emu.basics.packed import Packed
 from sqso_emu.parts.tasks import HeldTasks, TaskRecords
 from sqso_topologies.arrays import Bools, Floats, Int8s, Int32s, Ints
+from sqso_topologies.frozen import frozen
 
 NEIGHBOUR = -2  # In place of a station, for a transfer that ends on a satellite.
 
 
 @record
-@dataclass(frozen=True, eq=False)
+@frozen
 class Links(Columns):
     """Ground links in view during one interval, by satellite and then station."""
 
@@ -54,7 +55,7 @@ class Orders(Packed):
 
 
 @record
-@dataclass(frozen=True)
+@frozen
 class Transfers:
     """Task data on its way down. The two tables match row for row."""
 

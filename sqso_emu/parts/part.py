@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sqso_emu.basics.codec import record
-from sqso_emu.basics.columns import Columns
 from sqso_emu.basics.packed import Packed
 from sqso_emu.parts.hardware import Hardware
 from sqso_emu.parts.links import Carried, Links, Orders, Transfers
 from sqso_emu.parts.tasks import NewTasks
 from sqso_topologies.arrays import Bools, Floats, Int32s, Ints
+from sqso_topologies.frozen import frozen
 
 Named: TypeAlias = dict[str, NDArray[Any]]
 
@@ -59,14 +59,19 @@ def column(
 
 
 @record
-@dataclass(frozen=True, eq=False)
-class Duties(Columns):
-    """A row for each satellite."""
+@frozen
+class Duties:
+    """By satellite. None stands for no limit, and the full clock."""
 
     received: Bools  # False where this configuration is lost on the way.
-    cpu_limit_j: Floats
-    clock_level: Ints
-    stop_at: Ints  # The CPU runs no stage of a task past this many.
+    cpu_limit_j: Floats | None
+    clock_level: Ints | None
+    stop_at: Ints | None  # The CPU runs no stage of a task past this many.
+
+    def take(self, group: slice) -> "Duties":
+        return Duties(
+            *[None if values is None else values[group] for values in vars(self).values()]
+        )
 
 
 @record
@@ -78,7 +83,7 @@ class Mentions(Packed):
     stop_at: Ints  # Only of a turn.
 
 
-@dataclass(frozen=True)
+@frozen
 class Commands:
     """What the orchestrator tells a group to do."""
 

@@ -15,6 +15,7 @@ from sqso_emu.parts.storage import Storage, end, mentioned_row, note_change
 from sqso_emu.parts.tasks import DISCARDED, ONBOARD, PARTIAL, REDUCED, RESULT, is_computable
 from sqso_topologies.arrays import Bools, Floats, Int8s, Int32s, Ints, Out
 from sqso_topologies.compiled import rare_kernel, unchecked_kernel
+from sqso_topologies.frozen import frozen
 from sqso_topologies.hints import AHEAD, prefetch, unsigned
 
 ALL_STAGES, _REVERSED = 127, -1
@@ -38,7 +39,7 @@ class ProcessorKeys(Section):
         return self.cpu_hz * self.cores * self.parallel_efficiency
 
 
-@dataclass(frozen=True)
+@frozen
 class CpuWork:
     """What the CPUs do in one interval."""
 
@@ -85,12 +86,12 @@ class Processor(Part):
         super().__init__(hardware, state)
         self._storage, self._classes = storage, classes
         self._held_by_all: tuple[bool, float, float] | None = None  # Of the standing orders.
+        self._stopped = True  # Whether any `stop_at` may be set.
+        self._no_limit_j = np.full(len(hardware), np.inf)
         nobody = np.zeros(len(hardware), np.int32)
         self._none_named = _Named(nobody[:0].astype(np.int8), nobody[:0], nobody, nobody + NONE)
         full = hardware.capability_hz, hardware.work_w, hardware.j_per_cycle
-        self._pace = Pace(
-            *full, np.zeros(len(hardware)), hardware.reserve_j, np.full(len(hardware), np.inf)
-        )
+        self._pace = Pace(*full, np.zeros(len(hardware)), hardware.reserve_j, self._no_limit_j)
 
     def begin(self, now: Interval) -> None:
         now.pace = self._pace
@@ -108,8 +109,10 @@ class Processor(Part):
             self.keep_share = np.where(new, commands.keep_share, self.keep_share)
             self.cycles_share = np.where(new, commands.cycles_share, self.cycles_share)
             self._held_by_all = given if new.all() else None
-        if np.count_nonzero(commands.duties.stop_at != self.stop_at):
-            self.stop_at = np.where(new, commands.duties.stop_at, self.stop_at)
+        stop_at = commands.duties.stop_at
+        if stop_at is not None or self._stopped:
+            self.stop_at = np.where(new, ALL_STAGES if stop_at is None else stop_at, self.stop_at)
+            self._stopped = bool(np.count_nonzero(self.stop_at != ALL_STAGES))
 
     def plan(self, now: Interval) -> CpuWork:
         """What the CPUs will do in this interval. It changes no state."""
@@ -124,7 +127,8 @@ class Processor(Part):
         work = CpuWork(
             np.empty(most, np.int64), np.empty(most, np.int8), np.empty(most), *by_satellite
         )
-        orders = self, named, commands.duties.cpu_limit_j
+        limit_j = commands.duties.cpu_limit_j
+        orders = self, named, self._no_limit_j if limit_j is None else limit_j
         means = now.pace, self.hardware.cpu_limit, now.available_j - now.radio_j
         stages, now.counts["bound_cpu"], now.counts["bound_reserve"] = _run(
             storage, self._classes, *orders, *means, now.time_s, now.length_s, work

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ from sqso_emu.parts.storage import Storage, note_change, remove
 from sqso_emu.parts.tasks import PENDING, TaskRecords, write_record
 from sqso_topologies.arrays import Bools, Floats, Ints, Out
 from sqso_topologies.compiled import kernel
+from sqso_topologies.frozen import frozen
 from sqso_topologies.hints import AHEAD, prefetch, unsigned
 
 
@@ -170,7 +171,7 @@ class Radio(Part):
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class RadioLimits:
     downlink_bits: Ints
     available_j: Floats

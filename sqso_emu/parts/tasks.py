@@ -1,6 +1,5 @@
 """Tasks: as policies see them, as satellites hold them, and as the results list them."""
 
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +8,7 @@ from sqso_emu.basics.codec import record, stored
 from sqso_emu.basics.columns import Columns
 from sqso_emu.basics.packed import Packed
 from sqso_topologies.arrays import Bools, Float32s, Floats, Int8s, Int16s, Int32s, Ints
+from sqso_topologies.frozen import frozen
 
 IDS_PER_SLOT = 1_000_000  # The most tasks that one satellite can get in one interval.
 
@@ -23,7 +23,7 @@ _UNKNOWN: Any = np.nan
 _NO_AREA: Any = -1
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Tasks(Columns):
     """Waiting tasks, as a policy sees them."""
 
@@ -84,7 +84,7 @@ class Tasks(Columns):
         return cls.blank(0)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class NewTasks(Tasks):
     """Tasks as they arise, with the place on the ground."""
 

@@ -1,7 +1,7 @@
 """The one gate between a decision and its broadcast."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -19,6 +19,7 @@ from sqso_emu.policies.options import Options, padded
 from sqso_emu.policies.status import Status
 from sqso_topologies.arrays import Bools, Int8s, Ints, Out
 from sqso_topologies.compiled import kernel
+from sqso_topologies.frozen import frozen
 
 REASONS = {
     "link": "the link had too little capacity left",
@@ -39,7 +40,7 @@ _UNKNOWN_TASK, _NO_LINK, _BAD_ROUTE, _ELSEWHERE = range(len(REASONS) - 4, len(RE
 
 
 @record
-@dataclass(frozen=True, eq=False)
+@frozen
 class Refusals(Columns):
     """The transfers that were asked for and not admitted."""
 
@@ -57,7 +58,7 @@ class Refusals(Columns):
         return dict(Counter(self.reason.tolist()))
 
 
-@dataclass(frozen=True)
+@frozen
 class Admission:
     options: Options
     held: Ints  # Their tasks' rows in the status's store.

@@ -1,20 +1,19 @@
 """The orchestrator's copy of the waiting tasks."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sqso_emu.parts.queues import NONE, Queues, add, find, index, leave, release
 from sqso_emu.parts.tasks import Gone, Tasks, WaitingTasks
 from sqso_topologies.arrays import Int32s, Ints, Out
 from sqso_topologies.compiled import kernel, kernel_view, rare_kernel, unchecked_kernel
+from sqso_topologies.frozen import frozen
 
 # Long queues are read far faster from rows in their own order, and are put back in it now and then.
 _LONG, _UNTIDY = 256, 0.2
 _ABREAST = 8
 
 
-@dataclass(frozen=True)
+@frozen
 class Lines:
     """Queues laid end to end: satellite k's tasks are in `rows[first[k] : first[k + 1]]`."""
 

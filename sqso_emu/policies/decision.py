@@ -14,6 +14,7 @@ from sqso_emu.parts.links import NEIGHBOUR
 from sqso_emu.parts.processor import ALL_STAGES
 from sqso_emu.policies.options import Options
 from sqso_topologies.arrays import Floats, Ints
+from sqso_topologies.frozen import frozen
 
 RECORDED = "policy_"  # Begins the name of each figure that a policy records.
 
@@ -26,7 +27,7 @@ class Turns(Columns):
     stop_at: Ints
 
 
-@dataclass(frozen=True)
+@frozen
 class Request:
     """Transfers that a policy asked for in one call."""
 

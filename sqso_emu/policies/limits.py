@@ -6,6 +6,7 @@ from sqso_emu.parts.links import NEIGHBOUR
 from sqso_emu.policies.options import Options
 from sqso_topologies.arrays import Bools, Floats, Int8s, Int32s, Ints, Out
 from sqso_topologies.compiled import kernel
+from sqso_topologies.frozen import frozen
 from sqso_topologies.hints import unsigned
 from sqso_topologies.routing import Router, find_hop
 
@@ -15,7 +16,7 @@ LINK, SATELLITE, STATION, RELAY, ENERGY, ANTENNA, BUDGET = range(len(LIMITS))
 REPEAT, TAKEN = len(LIMITS), -1
 
 
-@dataclass(frozen=True)
+@frozen
 class Terms:
     """What it takes to use each link."""
 

@@ -1,7 +1,7 @@
 """Ways to get a task to the ground."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Annotated, Self
 
 import numpy as np
@@ -9,9 +9,10 @@ import numpy as np
 from sqso_emu.basics.columns import Columns
 from sqso_topologies.arrays import Floats, Floats2, Int32s, Ints, Out
 from sqso_topologies.compiled import kernel
+from sqso_topologies.frozen import frozen
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Options(Columns):
     """Each row is one way to send one task."""
 

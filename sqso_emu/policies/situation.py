@@ -25,6 +25,7 @@ from sqso_emu.policies.network import Network
 from sqso_emu.policies.options import Options
 from sqso_emu.scenario import Scenario
 from sqso_topologies.arrays import Bools, Floats, Ints
+from sqso_topologies.frozen import frozen, quickened
 
 if TYPE_CHECKING:
     from sqso_topologies.isl import Edges
@@ -74,10 +75,10 @@ if not TYPE_CHECKING:  # It also has any other state that a part declares as tol
     Satellites = make_dataclass(
         "Satellites", told_columns(), bases=(Satellites,), frozen=True, eq=False
     )
-    Satellites.__module__ = __name__
+    quickened(Satellites).__module__ = __name__
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Stations(Columns):
     """From `usd_per_kwh` to `queue_s`, the values are those of the data centre that it feeds."""
 
@@ -97,7 +98,7 @@ class Stations(Columns):
     min_contact_usd: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Contacts(Columns):
     """What it takes to use each link in this interval. The rows are those of `links`."""
 
@@ -119,7 +120,7 @@ def _free_contacts(power: int) -> Contacts:
     ).read_only()
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Situation:
     """All of a `Status` but its spare capacity, which is worked out from this."""
 

@@ -1,16 +1,15 @@
 """A policy's only input."""
 
-from dataclasses import dataclass
-
 from sqso_emu.parts.tasks import Tasks
 from sqso_emu.policies.capacity import SpareCapacity
 from sqso_emu.policies.neighbours import neighbour_options
 from sqso_emu.policies.options import Options
 from sqso_emu.policies.situation import Situation
 from sqso_topologies.arrays import Ints
+from sqso_topologies.frozen import frozen
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Status(Situation):
     """Tables of numpy columns. A `satellite` or `station` value is a row of that table."""
 

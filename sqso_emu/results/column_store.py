@@ -41,7 +41,7 @@ class ColumnStore:
             for name, values in old.items():
                 self._columns[name][:begin] = values
         rows, self._count = new.table.rows, end
-        given = rows.view(np.uint8), rows.itemsize, new.order, self._plan
+        given = new.table.as_bytes(), rows.itemsize, new.order, self._plan
         _spread(*given, self._room, begin, self._bytes)
         return {name: column[begin:end] for name, column in self._columns.items()}
 

@@ -45,7 +45,7 @@ _LEVELS = ("usd_per_kwh", "queue_s", "grid_usd_per_kwh", "grid_kg_per_kwh")  # T
 _ADDED = [(k, name) for k, name in enumerate(station_rows.COLUMNS) if name not in _LEVELS]
 
 
-@dataclass(frozen=True)
+@dataclass
 class IntervalResult:
     interval: int
     totals: dict[str, float]  # Its row of intervals.parquet, without timings.

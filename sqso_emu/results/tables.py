@@ -90,7 +90,8 @@ class Tables:
 
     def _timed_rows(self, result: IntervalResult, transfers: Rows) -> Iterator[tuple[str, Rows]]:
         weather = self._world.budgets.weather.at(result.interval) if self._world.budgets else {}
-        yield "stations", {"station": self._stations, _OWN: result.station_rows} | weather
+        own = result.station_rows.copy()  # Or all of its message would stay in memory.
+        yield "stations", {"station": self._stations, _OWN: own} | weather
         yield "transfers", transfers | {"lost": result.lost}
         if len(result.refusals) or not result.interval:
             yield "refusals", _refusal_rows(result.refusals)

@@ -5,7 +5,6 @@ Its cells are squares on the faces of a cube, which take no trigonometry to find
 """
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from sqso_topologies.arrays import Floats, Int32s, Ints, Out
 from sqso_topologies.compiled import unchecked_kernel
 from sqso_topologies.earth import EQUATOR_RADIUS_KM
+from sqso_topologies.frozen import frozen
 from sqso_topologies.hints import unsigned
 from sqso_topologies.propagation import Track, position_of
 
@@ -30,7 +30,7 @@ _ANYWHERE = -1
 _PAIRS_AT_ONCE = 80_000  # With more, OpenBLAS wakes its threads, which then spin.
 
 
-@dataclass(frozen=True)
+@frozen
 class Candidates:
     """Those of step s and satellite k are `stations[first[p]:stop[p]]`, at p = s × all + k."""
 

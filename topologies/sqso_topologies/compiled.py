@@ -20,8 +20,8 @@ from typing import Annotated, Any, Generic, TypeVar, get_args, get_origin, get_t
 import numpy as np
 
 from sqso_topologies.arrays import Bools, Floats, Ints
-from sqso_topologies.kernel_cache import cache_folder, locked
 from sqso_topologies.hints import compile_prefetch, prefetch
+from sqso_topologies.kernel_cache import cache_folder, locked
 
 R = TypeVar("R")
 _DTYPES: dict[Any, Any] = {Floats: np.float64, Ints: np.int64, Bools: np.bool_}

@@ -8,7 +8,6 @@ turns, whatever the mask, and the quadratic is fitted to their difference.
 """
 
 import math
-from dataclasses import dataclass
 from typing import Annotated, TypeAlias
 
 import numpy as np
@@ -16,8 +15,9 @@ import numpy as np
 from sqso_topologies.arrays import Floats, Floats2, Floats3, Int32s, Ints, Out
 from sqso_topologies.candidates import ABREAST, CandidateIndex, Candidates
 from sqso_topologies.compiled import unchecked_kernel
-from sqso_topologies.hints import unsigned
 from sqso_topologies.earth import EQUATOR_RADIUS_KM, direction
+from sqso_topologies.frozen import frozen
+from sqso_topologies.hints import unsigned
 from sqso_topologies.propagation import Track, position_of
 from sqso_topologies.quadratic import above_zero, value_at
 from sqso_topologies.sites import Sites
@@ -27,7 +27,7 @@ _FLATTENING = 1 / 298.257223563
 _ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
 
 
-@dataclass(frozen=True)
+@frozen
 class Sightings:
     """One row per step and link in view, sorted by step, satellite and station.
 

@@ -8,7 +8,6 @@ the start, and every operation is elementwise, so no value depends on what is co
 """
 
 import math
-from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
@@ -18,6 +17,7 @@ from sqso_topologies.arrays import Bools, Floats, Floats2, Floats3, Ints, Out
 from sqso_topologies.compiled import unchecked_kernel
 from sqso_topologies.earth import DAY_S, EQUATOR_RADIUS_KM, UNIX_EPOCH_JD, earth_turn
 from sqso_topologies.elements import Elements
+from sqso_topologies.frozen import frozen
 
 STEPS_PER_SPAN = 6
 _SAMPLES_PER_SPAN = 2 * STEPS_PER_SPAN
@@ -41,7 +41,7 @@ _CHUNK = 256  # The knots of this many satellites stay in the processor's first 
 _WHOLE_SPANS = 100_000  # For up to this many satellites, the knots are read once a span.
 
 
-@dataclass(frozen=True)
+@frozen
 class Track:
     """Where satellites are over a run of steps. Step k has samples 2k, 2k + 1 and 2k + 2."""
 

@@ -6,7 +6,7 @@ last bit whichever satellites and intervals are computed with it.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property, partial
 from typing import Any
 
@@ -16,6 +16,7 @@ from sqso_topologies.arrays import Bools, Floats, Ints
 from sqso_topologies.contacts import Horizons, Sightings
 from sqso_topologies.elements import Elements
 from sqso_topologies.errors import InputError
+from sqso_topologies.frozen import frozen
 from sqso_topologies.propagation import Propagator, Track
 from sqso_topologies.sites import Sites
 from sqso_topologies.sunlight import sun_direction, sunlit_share, zenith_s
@@ -24,7 +25,7 @@ _LONGEST_STEP_S = 60.0
 _SUN_SAMPLES = 512  # Worked out at once.
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class View:
     """One interval. The arrays may be shared with other views: copy one before changing it."""
 

@@ -1,6 +1,5 @@
 """The sums behind Algorithm 1."""
 
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -12,10 +11,11 @@ from sqso_emu.policies.downlinks import Downlinks, accepts, fee_due_usd
 from sqso_emu.policies.status import Status
 from sqso_topologies.arrays import Bools, Floats, Ints, Out
 from sqso_topologies.compiled import kernel
+from sqso_topologies.frozen import frozen
 from sqso_topologies.hints import AHEAD, prefetch, unsigned
 
 
-@dataclass(frozen=True)
+@frozen
 class Candidates:
     """A row for each satellite with a task that some link would take. Each such task counts with
     its station of least delay (Eq. 21), and a negative fee as 0."""
