@@ -1,7 +1,9 @@
 """Tables as dataclasses of equally long arrays, and arithmetic on runs of their rows."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from operator import itemgetter, methodcaller
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 UNLIMITED_BITS = 2**62
 _SHOWN_ROWS = 10
 _FEW = 200
+_forbid_writes = methodcaller("setflags", False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +34,9 @@ class Columns:
     def take(self, rows: Ints | Bools | slice) -> Self:
         """The table of the given rows: indices, a mask or a slice."""
         if not isinstance(rows, np.ndarray):
-            return type(self)(*[column[rows] for column in vars(self).values()])
+            return type(self)(*map(itemgetter(rows), vars(self).values()))
         rows = rows.nonzero()[0] if rows.dtype == bool else rows
-        return type(self)(*[column.take(rows, 0) for column in vars(self).values()])
+        return type(self)(*map(methodcaller("take", rows, 0), vars(self).values()))
 
     def where(self, mask: Bools) -> Self:
         """Like `take`, for a table that never changes: where all rows stay, nothing is copied."""
@@ -47,8 +50,7 @@ class Columns:
 
     def read_only(self) -> Self:
         """The same table, in which nothing can be changed from now on."""
-        for column in vars(self).values():
-            column.setflags(False)
+        deque(map(_forbid_writes, vars(self).values()), 0)
         return self
 
     def to_arrow(self) -> "pa.Table":

@@ -108,7 +108,9 @@ class Generator:
         who, time_s = self._catalog_id[satellites], interval * self._interval_s
         luck = np.empty(len(who))
         _draw_luck(self.streams[0], interval, who, luck)
-        mean = self._mean[satellites] * self._weight(time_s, who, view)
+        mean = self._mean[satellites]
+        if (weight := self._weight(time_s, who, view)) is not None:
+            mean = mean * weight
         counts = draws.poisson(luck, mean if only is None else mean * only)
         tasks = Tasks.blank(np.add.reduce(counts))
         slot = interval * len(self._catalog_id)
@@ -141,7 +143,7 @@ class Generator:
             cycles=tasks.bits * self._drawn(w.cycles_per_bit, "cycles", *counters),
         )
 
-    def _weight(self, time_s: float, who: Ints, view: View) -> Floats | Bools:
+    def _weight(self, time_s: float, who: Ints, view: View) -> Floats | Bools | None:
         workload = self._workload
         if workload.pattern == "population":
             return self._population.at(view.position_km)
@@ -155,7 +157,7 @@ class Generator:
                 )
                 / share
             )
-        return np.ones(len(who))
+        return None
 
 
 def _located(

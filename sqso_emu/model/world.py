@@ -131,14 +131,17 @@ class World:
         self, view: View, interval: int, first_satellite: int, rows: Ints | None = None
     ) -> Links:
         """The links of a view, with their capacities. `rows` are its satellites, if scattered."""
-        mbps, satellite = self._link_mbps.take(view.station), view.satellite + first_satellite
+        mbps = self._link_mbps.take(view.station)
+        satellite = view.satellite + first_satellite if first_satellite else view.satellite
         if self.budgets:
             in_fleet = satellite if rows is None else rows[view.satellite]
             mbps = np.minimum(mbps, self.budgets.mbps(view, interval, in_fleet))
+        mbps *= 1e6
+        mbps *= view.in_view_s
         return Links(
             satellite=satellite,
             station=view.station,
-            capacity_bits=whole_bits(mbps * 1e6 * view.in_view_s),
+            capacity_bits=whole_bits(mbps),
             in_view_s=view.in_view_s,
             enter_s=view.enter_s,
             leave_s=view.leave_s,

@@ -25,7 +25,7 @@ from sqso_emu.parts.satellite import Physics, told_columns, used_columns
 from sqso_emu.parts.tasks import WaitingTasks
 from sqso_emu.policies.backlog import Backlog
 from sqso_emu.policies.forecast import Ephemeris, Forecast
-from sqso_emu.policies.projection import power_outlook
+from sqso_emu.policies.projection import idle_outlook_j, radio_outlook_bits
 from sqso_emu.policies.situation import (
     HARDWARE,
     Contacts,
@@ -56,6 +56,7 @@ class OrchestratorState:
 class Knowledge:
     def __init__(self, world: World, state: OrchestratorState, only_linked: bool) -> None:
         self._world, hardware = world, world.hardware
+        self._always_heard = world.always_heard
         only_linked &= not world.scenario.policy.lp_bound
         # What the next status is to tell.
         self.telling = (LINKED_QUEUES if only_linked else QUEUES) if world.always_heard else CHANGES
@@ -64,7 +65,7 @@ class Knowledge:
         self._tasks = Backlog(known, len(hardware))
         self._told = {name: c.start(hardware) for name, c in told_columns().items()} | state.told
         self._physics = Physics.of(hardware, world.scenario.interval_s)
-        self._spent_today_usd = state.spent_today_usd
+        self._spent_today_usd, self._living = state.spent_today_usd, -1
         self.ephemeris, self._rules = Ephemeris(world), rules(world.scenario)
         self._satellites: dict[str, Any] = {
             "id": world.elements.catalog_id,
@@ -99,13 +100,14 @@ class Knowledge:
         told = {name: telemetry.get(name, old) for name, old in self._told.items()}
         if np.count_nonzero(heard) < len(heard):
             told = {name: np.where(heard, told[name], old) for name, old in self._told.items()}
-        harvest_j, bus_j = (
-            panel.harvest_j(hardware, sunlit_s, telemetry.get("zenith_s")),
-            bus.load_j(hardware, alive, scenario.interval_s),
-        )
+        if (living := np.count_nonzero(alive)) != self._living:  # None comes back to life.
+            self._living, self._bus_j = living, bus.load_j(hardware, alive, scenario.interval_s)
+        bus_j = self._bus_j
+        harvest_j = panel.harvest_j(hardware, sunlit_s, telemetry.get("zenith_s"))
         power = told["battery_j"], harvest_j, bus_j, told["turn_j"], hardware.j_per_bit
-        radio_bits, idle_j = power_outlook(self._physics.cells, *power)
-        self._told = told | {"battery_j": idle_j}  # Its guess, should it not be heard next time.
+        radio_bits, self._told = radio_outlook_bits(*power), told
+        if not self._always_heard:  # Its guess, should it not be heard next time.
+            self._told = told | {"battery_j": idle_outlook_j(self._physics.cells, *power[:3])}
         links = Links.concat([part.links for part in satellites]).read_only()
         contacts, *antennas = Contacts.free(len(links)), *self._antennas
         if world.has_contacts:

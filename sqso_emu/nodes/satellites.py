@@ -103,6 +103,7 @@ class SatelliteGroup:
         self.parts: list[Part] = list(parts.values())
         self.processor: Processor = parts[Processor]
         self._radio: Radio = parts[Radio]
+        self._panel: Panel = parts[Panel]
         self._declared = {
             use: [(parts[kind], name) for kind, name in satellite.used_columns(hardware, use)]
             for use in ("initial", "told", "reported")
@@ -156,13 +157,12 @@ class SatelliteGroup:
         self._now = now = self._ahead.pop(self._interval, None) or self._foresee(self._interval)
         for part in self.parts:
             part.begin(now)
-        told = self._columns("told")
+        told = self._columns("told") | {"free_bits": self.storage.free_bits.copy()}
         if np.count_nonzero(now.heard) < len(now.heard):
             told = {name: values * now.heard for name, values in told.items()}
-        told |= {"heard": now.heard, "alive": now.alive, "sunlit_s": now.sunlit_s * now.alive}
-        told["free_bits"] = self.storage.free_bits * now.heard
-        if now.zenith_s is not None:
-            told["zenith_s"] = now.zenith_s * now.alive
+        told |= {"heard": now.heard, "alive": now.alive, "sunlit_s": self._panel.sunlit_s}
+        if self._panel.zenith_s is not None:
+            told["zenith_s"] = self._panel.zenith_s
         if self._telling == CHANGES:
             status = SatelliteStatus(told, now.links, *self.storage.tell(now.heard))
         else:

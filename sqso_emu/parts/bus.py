@@ -20,10 +20,13 @@ def load_j(hardware: Hardware, alive: Bools, interval_s: float) -> Floats:
 class Bus(Part):
     alive: Bools = column(initial=lambda _: True, reported=True)
     bus_j: Floats = column(reported=True)
+    _count = -1  # Of the living, when `bus_j` was worked out.
 
     def begin(self, now: Interval) -> None:
-        now.alive = self.alive & now.working
-        now.counts["satellites_alive"] = count = int(np.count_nonzero(now.alive))
-        now.retired = self.alive & ~now.alive if count < np.count_nonzero(self.alive) else None
-        self.alive = now.alive
-        now.bus_j = self.bus_j = load_j(self.hardware, self.alive, now.length_s)
+        alive, now.retired = self.alive & now.working, None
+        now.counts["satellites_alive"] = count = int(np.count_nonzero(alive))
+        if count != self._count:
+            now.retired = self.alive & ~alive if count < np.count_nonzero(self.alive) else None
+            self._count, self.bus_j = count, load_j(self.hardware, alive, now.length_s)
+        now.alive = self.alive = alive
+        now.bus_j = self.bus_j

@@ -102,7 +102,7 @@ class Processor(Part):
 
     def send(self, now: Interval) -> None:
         commands = now.commands
-        new = commands.duties.received | (now.number == 0)  # The first are given before launch.
+        new = commands.duties.received if now.number else np.True_  # The first come before launch.
         given = commands.compute, commands.keep_share, commands.cycles_share
         if given != self._held_by_all:
             self.computes = np.where(new, commands.compute, self.computes)

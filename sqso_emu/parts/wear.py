@@ -15,7 +15,11 @@ _LI_ION_RATE = 0.8 * np.log(10)
 
 def li_ion(depth: Floats) -> Floats:
     """Eq. 11."""
-    return depth * np.exp(_LI_ION_RATE * (depth - 1))
+    wear = np.asarray(depth - 1.0)  # In place: depth × exp(rate × (depth - 1)).
+    wear *= _LI_ION_RATE
+    np.exp(wear, wear)
+    wear *= depth
+    return wear
 
 
 def nmc(depth: Floats) -> Floats:
@@ -79,4 +83,5 @@ class WearCurves:
 
 def added_wear(before: Floats, after: Floats) -> Floats:
     """Eq. 11, from two values of the curve. It is floored so that charging does not undo wear."""
-    return np.maximum(0, after - before)
+    added = np.asarray(after - before)
+    return np.maximum(0, added, out=added)

@@ -9,7 +9,7 @@ import numpy as np
 from sqso_emu.basics.codec import record
 from sqso_emu.basics.columns import Columns
 from sqso_emu.parts.links import NEIGHBOUR
-from sqso_emu.parts.queues import NONE, find
+from sqso_emu.parts.queues import NONE, expect, find
 from sqso_emu.policies.backlog import Backlog
 from sqso_emu.policies.capacity import SpareCapacity
 from sqso_emu.policies.decision import Decision, Request
@@ -20,6 +20,7 @@ from sqso_emu.policies.status import Status
 from sqso_topologies.arrays import Bools, Int8s, Ints, Out
 from sqso_topologies.compiled import kernel
 from sqso_topologies.frozen import frozen
+from sqso_topologies.hints import AHEAD
 
 REASONS = {
     "link": "the link had too little capacity left",
@@ -58,6 +59,9 @@ class Refusals(Columns):
         return dict(Counter(self.reason.tolist()))
 
 
+_NO_REFUSALS = Refusals(*np.zeros((2, 0), np.int64), np.zeros(0, np.int8)).read_only()
+
+
 @frozen
 class Admission:
     options: Options
@@ -92,8 +96,9 @@ def admit(status: Status, decision: Decision) -> Admission:
         taken = verdict[options.row] == TAKEN
         options, held, budgeted = options.take(taken), held[taken], budgeted[taken]
     options.bits[:] = bits
-    refusals.append(Refusals(asked.task, asked.station, verdict).take(verdict != TAKEN))
-    return Admission(options, held, budgeted, Refusals.concat(refusals), room)
+    if len(bits) < count or refusals:
+        refusals.append(Refusals(asked.task, asked.station, verdict).take(verdict != TAKEN))
+    return Admission(options, held, budgeted, Refusals.concat(refusals or [_NO_REFUSALS]), room)
 
 
 def _joined(requests: list[Request]) -> tuple[Request, Bools]:
@@ -125,6 +130,7 @@ def _resolve(
     """List, as options, the requests that make sense. The others get their verdict."""
     count = 0
     for k in range(len(task)):
+        expect(backlog.queues, task[min(k + AHEAD, len(task) - 1)])
         verdict[k] = _UNKNOWN_TASK
         row = find(backlog.queues, task[k])
         if row == NONE:
@@ -188,7 +194,8 @@ def binding_limits(status: Status, admission: Admission) -> dict[str, int]:
     sent_bits = np.zeros(len(status.store.rows), np.int64)
     sent_bits[admission.held] = sent.bits
     given = status.store, status.downlinks, status.terms, room, room.budget_usd
-    if _count_stops(*given, sent_bits, counts) and not len(sent):
+    senders = np.logical_and(status.downlinks.usable, status.store.queues.length).nonzero()[0]
+    if _count_stops(*given, senders, sent_bits, counts) and not len(sent):
         counts[:] = 0  # The policy did not want to send.
     if sent.via.size:
         counts[RELAY] = (room.hop_bits[:-1] < sent.bits.mean()).sum()
@@ -202,13 +209,14 @@ def _count_stops(
     terms: Terms,
     left: Left,
     usd: float,
+    senders: Ints,
     sent_bits: Ints,
     counts: Out[Ints],
 ) -> bool:
     """Returns whether any satellite could still have sent its first task."""
     could_send = False
-    for satellite in range(len(down.usable)):
-        row = backlog.queues.first[satellite] if down.usable[satellite] else NONE
+    for satellite in senders:
+        row = backlog.queues.first[satellite]
         while row != NONE and sent_bits[row] == backlog.rows[row].bits:
             row = backlog.queues.slots[row].after
         if row == NONE:

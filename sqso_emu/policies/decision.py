@@ -196,7 +196,7 @@ def _stages(stages: ArrayLike, least: int) -> Ints:
 
 
 def _whole(values: ArrayLike, name: str, dimensions: int = 1) -> Ints:
-    array = np.atleast_1d(values)
+    array = values if type(values) is np.ndarray and values.ndim else np.atleast_1d(values)
     if array.ndim != dimensions or (array.size and array.dtype.kind not in "iu"):
         raise TypeError(f"{name} must be a whole number or a list of them, not {values!r:.60}")
     return array.astype(np.int64)

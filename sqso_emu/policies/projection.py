@@ -7,7 +7,7 @@ import numpy as np
 from sqso_emu.parts import battery, governor, heat, radio
 from sqso_emu.parts.satellite import Physics
 from sqso_topologies.arrays import Floats, Floats2, Ints, Out
-from sqso_topologies.compiled import kernel
+from sqso_topologies.compiled import kernel, unchecked_kernel
 
 
 def cpu_ahead_s(physics: Physics, satellites: Any, interval_s: float, wanted_s: Floats) -> Floats:
@@ -36,30 +36,32 @@ def cpu_ahead_s(physics: Physics, satellites: Any, interval_s: float, wanted_s: 
     return possible_s
 
 
-def power_outlook(cells: battery.Cells, *power: Floats) -> tuple[Ints, Floats]:
-    """What each radio may send, and the charge at the interval's end if nothing is done."""
-    radio_bits, idle_j = np.empty(len(power[0]), np.int64), np.empty(len(power[0]))
-    _power_outlook(cells, *power, radio_bits, idle_j)
-    return radio_bits, idle_j
+def idle_outlook_j(
+    cells: battery.Cells, battery_j: Floats, harvest_j: Floats, bus_j: Floats
+) -> Any:
+    """The charge at the interval's end, if nothing is done."""
+    return battery.step(battery_j, harvest_j, bus_j, 0.0, 0.0, battery.cell(cells, slice(None)))[0]
 
 
-@kernel
-def _power_outlook(
-    cells: battery.Cells,
+def radio_outlook_bits(*power: Floats) -> Ints:
+    """What each radio may send."""
+    bits = np.empty(len(power[0]), np.int64)
+    _radio_bits(*power, bits)
+    return bits
+
+
+@unchecked_kernel
+def _radio_bits(
     battery_j: Floats,
     harvest_j: Floats,
     bus_j: Floats,
     turn_j: Floats,
     j_per_bit: Floats,
-    radio_bits: Out[Ints],
-    idle_j: Out[Floats],
+    bits: Out[Ints],
 ) -> None:
     for k in range(len(battery_j)):
         available_j = battery.available_j(battery_j[k], harvest_j[k], bus_j[k])
-        radio_bits[k] = radio.allowance_bits(available_j - turn_j[k], j_per_bit[k])
-        idle_j[k] = battery.step(
-            battery_j[k], harvest_j[k], bus_j[k], 0.0, 0.0, battery.cell(cells, k)
-        )[0]
+        bits[k] = radio.allowance_bits(available_j - turn_j[k], j_per_bit[k])
 
 
 @kernel

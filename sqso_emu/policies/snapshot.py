@@ -20,7 +20,7 @@ from sqso_emu.parts.stages import Classes
 from sqso_emu.parts.tasks import Tasks, WaitingTasks
 from sqso_emu.policies.backlog import Backlog
 from sqso_emu.policies.forecast import Ephemeris, Forecast
-from sqso_emu.policies.projection import power_outlook
+from sqso_emu.policies.projection import radio_outlook_bits
 from sqso_emu.policies.situation import Contacts, Satellites, Stations, rules
 from sqso_emu.policies.status import Status
 from sqso_emu.scenario import Scenario
@@ -302,7 +302,7 @@ def _satellites(rows: _Rows, physics: Physics, interval_s: float) -> Satellites:
     for key in ("downlink_bits", "antennas", "storage_bits", "free_bits"):
         columns[key] = rows.column(key, np.int64, UNLIMITED_BITS)
     power = ("battery_j", "harvest_j", "bus_j", "turn_j", "j_per_bit")
-    radio_bits = power_outlook(physics.cells, *(columns[key] for key in power))[0]
+    radio_bits = radio_outlook_bits(*(columns[key] for key in power))
     return Satellites(
         **columns,
         id=rows.column("id", None),

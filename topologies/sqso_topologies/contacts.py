@@ -79,8 +79,11 @@ class Horizons:
         return Sightings(*whole[:, :count], *real[:, :count])
 
     def look(self, track: Track, links: Sightings, part: Floats) -> Floats:
-        """Return rows of range (km) and sine of elevation, `part` of the way through each link."""
-        look = np.empty((2, len(part)))
+        """Return rows of range (km) and sine of elevation, `part` of the way through each link.
+
+        The last `part` holds for any further links.
+        """
+        look = np.empty((2, len(links.step)))
         _look(track.position_km, links, part, self._position_km, self._up, look)
         return look
 
@@ -153,10 +156,12 @@ def _margin_km(position: tuple[float, float, float, float], terms: Floats) -> fl
 def _look(
     km: Floats3, links: Sightings, part: Floats, site_km: Floats2, up: Floats2, look: Out[Floats2]
 ) -> None:
-    for k in range(len(part)):
+    for k in range(len(links.step)):
         sample, satellite = 2 * unsigned(links.step[k]), unsigned(links.satellite[k])
         station = unsigned(links.station[k])
-        moment = links.enter[k] + part[k] * (links.leave[k] - links.enter[k])
+        moment = links.enter[k] + part[unsigned(min(k, len(part) - 1))] * (
+            links.leave[k] - links.enter[k]
+        )
         range_km2 = height_km = 0.0
         for axis in range(3):
             start, middle = km[sample, axis, satellite], km[sample + 1, axis, satellite]
@@ -164,5 +169,7 @@ def _look(
             way_km = there_km - site_km[axis, station]
             range_km2 += way_km * way_km
             height_km += way_km * up[axis, station]
-        look[0, k] = math.sqrt(range_km2)
-        look[1, k] = height_km / look[0, k]
+        look[0, k], look[1, k] = range_km2, height_km
+    for k in range(len(links.step)):
+        look[0, k] = math.sqrt(look[0, k])
+        look[1, k] /= look[0, k]

@@ -22,6 +22,7 @@ from sqso_topologies.sites import Sites
 from sqso_topologies.sunlight import sun_direction, sunlit_share, zenith_s
 
 _LONGEST_STEP_S = 60.0
+_HALFWAY = np.array([0.5])
 _SUN_SAMPLES = 512  # Worked out at once.
 
 
@@ -165,7 +166,7 @@ class Sky:
             in_view_s=links.share * self._interval_s,
             enter_s=links.enter * self._interval_s,
             leave_s=links.leave * self._interval_s,
-            _look=partial(self._horizons.look, track, links, np.full(len(links.share), 0.5)),
+            _look=partial(self._horizons.look, track, links, _HALFWAY),
         )
 
     def _many_steps(
