@@ -7,6 +7,7 @@ from sqso_emu.parts.tasks import Gone, Tasks, WaitingTasks
 from sqso_topologies.arrays import Int32s, Ints, Out
 from sqso_topologies.compiled import kernel, kernel_view, rare_kernel, unchecked_kernel
 from sqso_topologies.frozen import frozen
+from sqso_topologies.hints import AHEAD, prefetch
 
 # Long queues are read far faster from rows in their own order, and are put back in it now and then.
 _LONG, _UNTIDY = 256, 0.2
@@ -153,6 +154,7 @@ def _line_up(
 @kernel
 def _copy(waiting: WaitingTasks, rows: Int32s, to: Out[Tasks]) -> None:
     for k, row in enumerate(rows):
+        prefetch(waiting, rows[min(k + AHEAD, len(rows) - 1)])
         task = waiting[row]
         to.id[k], to.satellite[k], to.destination[k] = task.id, task.satellite, task.destination
         to.priority[k], to.stage[k], to.bound[k] = task.priority, task.stage, task.bound

@@ -20,7 +20,7 @@ from typing import Annotated, Any, Generic, TypeVar, get_args, get_origin, get_t
 import numpy as np
 
 from sqso_topologies.arrays import Bools, Floats, Ints
-from sqso_topologies.hints import compile_prefetch, prefetch
+from sqso_topologies.hints import COMPILERS
 from sqso_topologies.kernel_cache import cache_folder, locked
 
 R = TypeVar("R")
@@ -219,8 +219,8 @@ def _view(table: Any) -> Any:
 def _make_callable(function: FunctionType) -> None:
     from numba.extending import register_jitable
 
-    if function is prefetch:
-        compile_prefetch()
+    if function in COMPILERS:
+        COMPILERS[function]()
     else:
         register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
 

@@ -17,6 +17,22 @@ def prefetch(rows: Any, row: int) -> None:
     """A row will soon be read. Any may be named, even one that does not exist."""
 
 
+def wide() -> None:
+    """The kernel that calls this is mostly arithmetic on arrays: use the widest registers."""
+
+
+def compile_wide() -> None:
+    from numba.core import types
+    from numba.extending import intrinsic, overload
+
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    native = intrinsic(lambda _: (types.void(), emit))
+    overload(wide, inline="always")(lambda: lambda: native())
+
+
 def compile_prefetch() -> None:
     from llvmlite import ir
     from numba.core import cgutils, types
@@ -41,3 +57,6 @@ def compile_prefetch() -> None:
     @overload(prefetch, inline="always")
     def typed(rows, row):  # type: ignore[no-untyped-def]  # numba matches the signatures.
         return lambda rows, row: native(rows, row)
+
+
+COMPILERS = {prefetch: compile_prefetch, wide: compile_wide}

@@ -8,8 +8,10 @@ import numpy as np
 from sqso_topologies.arrays import Bools, Floats, Int32s, Ints, Out
 from sqso_topologies.compiled import kernel, kernel_view, unchecked_kernel
 from sqso_topologies.isl import Edges
+from sqso_topologies.threads import share_out
 
 _Rows = Annotated[Ints, np.uint32]  # An index without a sign spares a test at each use.
+_WORTH_A_THREAD = 30_000  # Satellites times trees.
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,8 @@ class _Ends:
 
     @classmethod
     def of(cls, satellite: Ints, target: Ints, labels: Ints) -> "_Ends":
-        order = np.argsort(target, kind="stable")
+        small = len(target) and 0 <= target.min() <= target.max() < 2**16  # These sort far faster.
+        order = np.argsort(target.astype(np.uint16) if small else target, kind="stable")
         ranked = target[order]
         return cls(satellite, order, ranked.searchsorted(labels), ranked.searchsorted(labels + 1))
 
@@ -66,7 +69,7 @@ class Router:
         self.head = np.empty(2 * len(edges), np.uint32)
         self.hop = np.empty(2 * len(edges), np.int64)
         _list_arcs(edges.a, edges.b, self)
-        self._length_km = edges.length_km
+        self._length_km, self._edge = edges.length_km, self.hop >> 1
 
     def hops(self, sender: Ints, receiver: Ints) -> Ints:
         """-1 where the two satellites have no link."""
@@ -92,17 +95,22 @@ class Router:
         for satellite in (sources, exit_satellite):
             if len(satellite) and not 0 <= satellite.min() <= satellite.max() < count:
                 raise IndexError(f"a route's end is not one of the {count} satellites")
-        arc_km = (edge_km if usable is None else np.where(usable, edge_km, np.inf))[self.hop >> 1]
+        if usable is not None:
+            edge_km = np.where(usable, edge_km, np.inf)
+        arc_km = edge_km.take(self._edge)
         labels = targets[:1] if (targets == targets[:1]).all() else np.unique(targets)
         queries = _Ends.of(sources, targets, labels)
         exits = _Ends.of(exit_satellite, exit_target, labels)
-        search = _Search(
-            np.empty(count), np.empty(count, bool), *np.empty((2, count + 1), np.uint32)
-        )
         onward = np.empty((len(labels), count), np.int32)
         taken, length_km = np.full(len(sources), -1), np.full(len(sources), np.inf)
         given = self, arc_km, queries, exits, exit_km
-        longest = _grow_trees(*given, search, onward, taken, length_km)
+
+        def grow(begin: int, end: int) -> int:
+            lists = np.empty((2, count + 1), np.uint32)
+            search = _Search(np.empty(count), np.empty(count, bool), *lists)
+            return _grow_trees(begin, end, *given, search, onward, taken, length_km)
+
+        longest = max(share_out(grow, len(labels), _WORTH_A_THREAD // max(count, 1)))
         via = np.full((len(sources), longest), -1, np.int32)
         _follow(queries, onward, taken, via)
         return Routes(taken, length_km, via)
@@ -136,6 +144,8 @@ def _find_hops(router: Router, sender: Int32s, receiver: Int32s, hop: Out[Ints])
 
 @unchecked_kernel
 def _grow_trees(
+    begin: int,
+    end: int,
     router: Router,
     arc_km: Floats,
     queries: _Ends,
@@ -148,7 +158,7 @@ def _grow_trees(
 ) -> int:
     """Grow each tree from its exits until it holds its sources. Returns the most hops."""
     longest, distance_km = 0, search.distance_km
-    for tree in range(len(onward)):
+    for tree in range(begin, end):
         ways, count = onward[tree], 0
         for k in range(len(distance_km)):
             distance_km[k], search.listed[k] = np.inf, False

@@ -12,6 +12,7 @@ from sqso_emu.policies.planning.outlook import Outlook
 from sqso_emu.policies.status import Status
 from sqso_topologies.arrays import Bools, Floats, Int32s, Out
 from sqso_topologies.compiled import unchecked_kernel
+from sqso_topologies.hints import AHEAD, prefetch, unsigned
 
 STRANDED = -1  # The due row of a task whose result would find no later pass in time.
 _READ = 128  # Of a queue with no deadlines, beside what could be sent now.
@@ -87,7 +88,9 @@ def _read(
     count = outbound = 0
     for k in range(len(length)):
         first, total_s, s_per_cycle = count, 0.0, 1 / capability_hz[k]
-        for row in lines.rows[lines.first[k] : lines.first[k + 1]]:
+        for place in range(unsigned(lines.first[k]), unsigned(lines.first[k + 1])):
+            prefetch(tasks, lines.rows[min(place + 2 * AHEAD, len(lines.rows) - 1)])
+            row = unsigned(lines.rows[place])
             task = tasks[row]
             if not is_computable(task):
                 to.outbound[outbound], outbound = row, outbound + 1

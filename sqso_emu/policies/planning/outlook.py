@@ -1,7 +1,7 @@
 """The forecast as tables: a row for each coming interval, and a column for each satellite."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated
 
 import numpy as np
@@ -11,9 +11,13 @@ from sqso_emu.parts import battery
 from sqso_emu.policies.status import Status
 from sqso_topologies.arrays import Bools, Float32s, Floats, Floats2, Int32s, Ints, Out
 from sqso_topologies.compiled import unchecked_kernel
+from sqso_topologies.hints import unsigned, wide
+from sqso_topologies.threads import share_out
 
 Table = Annotated[Float32s, 2]
 
+WORTH_A_THREAD = 500  # Satellites.
+_BLOCK = 1024  # The state of so many stays in the processor's cache.
 _MARGIN_S = 60  # For the ground's queue and compute, and the fibre.
 _RIVALS = 0.5  # The share of a station's other links that a plan expects to be in use.
 
@@ -54,8 +58,10 @@ class Window:
             new.append(passes)
         if new:
             self._append(self._passes, ComingLinks.concat(new))
-        net_j = np.array([single(satellites.harvest_j), *self._harvest_j.values()])
-        net_j -= single(satellites.bus_j)
+        rows = single(satellites.harvest_j), *self._harvest_j.values()
+        net_j, bus_j = np.empty((len(rows), len(satellites)), np.float32), single(satellites.bus_j)
+        for harvest_j, own_j in zip(rows, net_j, strict=True):
+            np.subtract(harvest_j, bus_j, own_j)
         return Outlook(status, net_j, self._passes.take(slice(self._first, self._stop)))
 
     def _append(self, passes: ComingLinks, new: ComingLinks) -> None:
@@ -71,7 +77,7 @@ class Window:
 def _foresee(status: Status, interval: int) -> tuple[Floats, ComingLinks]:
     forecast, ahead, stations = status.forecast, interval - status.interval, status.stations
     links = forecast.links(ahead)
-    links = links.take(links.capacity_bits > 0)
+    links = links.where(links.capacity_bits > 0)
     station_bits = np.maximum(stations.downlink_bits, 1.0)[links.station]
     bits = np.minimum(links.capacity_bits, status.satellites.downlink_bits[links.satellite])
     bits = np.minimum(bits, station_bits)
@@ -172,7 +178,8 @@ class Outlook:
         def project(floor_j: Floats, time_s: Floats, on_battery: bool) -> tuple[Floats, _Course]:
             total_s, course = np.empty_like(self.net_j), _Course.of(s.battery_j)
             given = self.net_j, floor_j, on_battery, status.physics.cells
-            _project(*given, s.cpu_w + hardware.standby_w, time_s, course, total_s)
+            work = partial(_project, *given, s.cpu_w + hardware.standby_w, time_s, course, total_s)
+            share_out(work, len(s), WORTH_A_THREAD)
             return total_s, course
 
         free_s, free = project(self._refilling_j, lit_s, False)
@@ -200,6 +207,7 @@ class _Course:
 def _refill(
     net_j: Table, cells: battery.Cells, reserve_j: Floats, level_j: Out[Floats], floor_j: Out[Table]
 ) -> None:
+    wide()
     tapered = False
     for unfilled in cells.unfilled:
         tapered |= unfilled > 0
@@ -235,25 +243,31 @@ def _project(
     time_s: Floats2,
     course: Out[_Course],
     total_s: Out[Table],
+    begin: int,
+    stop: int,
 ) -> None:
+    wide()
     level_j, spent_j = course.level_j, course.spent_j
-    for row in range(len(net_j)):
-        own_j, least_j, cpu_s = net_j[row], floor_j[min(row, len(floor_j) - 1)], total_s[row]
-        most_s = time_s[min(row, len(time_s) - 1)]
-        for k in range(len(level_j)):
-            own = battery.cell(cells, k)
-            spare_j = battery.available_j(level_j[k], own_j[k], 0.0) - least_j[k]
-            if not on_battery:
-                spare_j = max(spare_j, battery.step(level_j[k], own_j[k], 0.0, 0.0, 0.0, own)[1])
-            wanted_j = min(cpu_w[k] * most_s[k], own_j[k] + (np.inf if on_battery else 0.0))
-            used_j = max(min(spare_j, wanted_j), 0.0)
-            level_j[k] = battery.step(level_j[k], own_j[k], 0.0, 0.0, used_j, own)[0]
-            spent_j[k] += used_j
-            cpu_s[k] = wanted_j - used_j
-        for k in range(len(level_j)):  # A loop over fewer arrays is one that can be vectorised.
-            course.lowest_j[k] = min(course.lowest_j[k], level_j[k])
-            course.withheld_j[k] = max(course.withheld_j[k], cpu_s[k])
-            cpu_s[k] = spent_j[k] / cpu_w[k]
+    for first in range(begin, stop, _BLOCK):
+        low, high = unsigned(first), unsigned(min(first + _BLOCK, stop))
+        for row in range(len(net_j)):
+            own_j, least_j, cpu_s = net_j[row], floor_j[min(row, len(floor_j) - 1)], total_s[row]
+            most_s = time_s[min(row, len(time_s) - 1)]
+            for k in range(low, high):
+                own = battery.cell(cells, k)
+                spare_j = battery.available_j(level_j[k], own_j[k], 0.0) - least_j[k]
+                if not on_battery:
+                    spilled_j = battery.step(level_j[k], own_j[k], 0.0, 0.0, 0.0, own)[1]
+                    spare_j = max(spare_j, spilled_j)
+                wanted_j = min(cpu_w[k] * most_s[k], own_j[k] + (np.inf if on_battery else 0.0))
+                used_j = max(min(spare_j, wanted_j), 0.0)
+                level_j[k] = battery.step(level_j[k], own_j[k], 0.0, 0.0, used_j, own)[0]
+                spent_j[k] += used_j
+                cpu_s[k] = wanted_j - used_j
+            for k in range(low, high):  # A loop over fewer arrays is one that can be vectorised.
+                course.lowest_j[k] = min(course.lowest_j[k], level_j[k])
+                course.withheld_j[k] = max(course.withheld_j[k], cpu_s[k])
+                cpu_s[k] = spent_j[k] / cpu_w[k]
 
 
 def single(values: Floats) -> Floats:

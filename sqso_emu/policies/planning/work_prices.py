@@ -5,7 +5,7 @@ Prices are in dollars for the work that a satellite's own CPU does in a second.
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -13,14 +13,16 @@ from sqso_emu.policies.capacity import SpareCapacity
 from sqso_emu.policies.limits import BUDGET, LINK, SATELLITE, STATION
 from sqso_emu.policies.options import Options
 from sqso_emu.policies.planning.assignment import ground_kwh, link_bits
-from sqso_emu.policies.planning.outlook import ComingLinks, Outlook, Table
+from sqso_emu.policies.planning.outlook import ComingLinks, Outlook, Table, single
 from sqso_emu.policies.status import Status
 from sqso_topologies.arrays import Float32s, Floats, Int32s, Ints, Out
 from sqso_topologies.compiled import unchecked_kernel
+from sqso_topologies.threads import share_out
 
 _RISK = 1.08  # Waiting is a risk, so a later price counts as this much higher.
 _SIMILAR = 1.1  # Links of one span whose prices are within this factor add up.
 _MOVING = 2.0  # Later moves are counted on at this many times their mean price.
+_WORTH_A_THREAD = 30_000  # Passes.
 _MEMORY_S = 1200
 _LEAST = 1e-18  # Even wear that has no price comes after sunlight.
 
@@ -152,7 +154,9 @@ class WorkPrices:
         least_bits = 1.0 if status.split_transfers else task_bits
         satellites = self.bits_per_s, status.satellites.downlink_bits, self._radio
         passes = outlook.passes, outlook.first_pass
-        _cheapest(*passes, price, most_bits, least_bits, *satellites, supply)
+        given = *passes, single(price), single(most_bits), least_bits, *map(single, satellites)
+        least_spans = -(-_WORTH_A_THREAD * len(ends) // max(len(outlook.passes), 1))
+        share_out(partial(_cheapest, *given, supply), len(ends), least_spans)
         return supply
 
 
@@ -175,9 +179,11 @@ def _cheapest(
     downlink_bits: Float32s,
     radio: Float32s,
     to: Out[Supply],
+    first_span: int,
+    stop: int,
 ) -> None:
-    start, similar = 0, np.float32(_SIMILAR)
-    for span in range(len(to.ends)):
+    start, similar = to.ends[first_span - 1] + 1 if first_span else 0, np.float32(_SIMILAR)
+    for span in range(first_span, stop):
         price, bits, end = to.price[span], to.work_s[span], to.ends[span] + 1
         for k in range(len(price)):
             price[k], bits[k] = np.inf, 0

@@ -14,10 +14,12 @@ from typing import Self
 import numpy as np
 
 from sqso_emu.policies.planning.demand import Expected, Waiting
-from sqso_emu.policies.planning.outlook import CpuTime, Table
+from sqso_emu.policies.planning.outlook import WORTH_A_THREAD, CpuTime, Table
 from sqso_emu.policies.planning.work_prices import Supply, Wear
 from sqso_topologies.arrays import Bools, Float32s, Floats, Ints, Out
 from sqso_topologies.compiled import unchecked_kernel
+from sqso_topologies.hints import wide
+from sqso_topologies.threads import share_out
 
 # The steps of price are finest around the two that a satellite must decide on.
 _OF_LINK = (0.6, 0.85, 1.0, 1.1, 1.3, 1.7, 2.8)
@@ -69,8 +71,13 @@ class Worth:
     ) -> Self:
         worth = cls(*np.empty((2, len(planned), _CASES), np.float32))
         work = planned, waiting, running, expected, storage_s, from_row
-        scratch = _CASE_TABLE.copy(), np.zeros(_STEPS + 1), np.empty(len(cpu.free_s))
-        _weigh(*work, cpu, wear, supply, link_price, *scratch, worth)
+        given = *work, cpu, wear, supply, link_price
+
+        def weigh(begin: int, end: int) -> None:
+            scratch = _CASE_TABLE.copy(), np.zeros(_STEPS + 1), np.empty(len(cpu.free_s))
+            _weigh(begin, end, *given, *scratch, worth)
+
+        share_out(weigh, len(planned), WORTH_A_THREAD)
         return worth
 
 
@@ -147,6 +154,8 @@ def _falling_due(waiting: Waiting, k: int, due_s: Floats) -> float:
 
 @unchecked_kernel
 def _weigh(
+    begin: int,
+    stop: int,
     planned: Bools,
     waiting: Waiting,
     running: Running,
@@ -162,8 +171,9 @@ def _weigh(
     due_s: Out[Floats],
     to: Out[Worth],
 ) -> None:
+    wide()
     f, free_s = np.float32, cpu.free_s
-    for k in range(np.uint32(len(planned))):
+    for k in range(np.uint32(begin), np.uint32(stop)):
         if not planned[k]:
             continue
         _set_prices(link_price[k], wear, k, edges, cases, to.weight[k])
