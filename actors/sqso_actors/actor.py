@@ -61,7 +61,8 @@ class Actor:
 
     def serve(self, name: str, packed_spec: bytes, directory: Directory) -> None:
         self.name = name
-        self._serving = self._handle.serve.remote(name, packed_spec, directory)
+        self._handle.take.remote(packed_spec)
+        self._serving = self._handle.serve.remote(name, directory)
 
     def stop(self) -> None:
         """Ask for the node to be dropped. `idle` tells when it has been."""

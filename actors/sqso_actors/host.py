@@ -16,7 +16,7 @@ from sqso_actors.remote import Surroundings, failure_of, ignore_ctrl_c, printing
 from sqso_actors.sockets import CurveKeys, Socket, Sockets
 from sqso_emu.basics.arithmetic import Arithmetic, arithmetic
 from sqso_emu.basics.codec import encode
-from sqso_emu.nodes.protocol import DRIVER, Message, NodeLostError, NodeSpec
+from sqso_emu.nodes.protocol import DRIVER, Message, Node, NodeLostError
 
 STOP, COUNT = b"stop", b"count"
 
@@ -51,7 +51,11 @@ class Host:
         threading.Thread(target=self._answer, args=(control,), daemon=True).start()
         return Greeting(inbox, endpoint, os.getpid(), arithmetic())
 
-    def serve(self, name: str, packed_spec: bytes, directory: Directory) -> str | None:
+    def take(self, packed_spec: bytes) -> None:
+        """Apart from `serve`, whose arguments Ray holds for as long as it lasts."""
+        self._packed = [packed_spec]
+
+    def serve(self, name: str, directory: Directory) -> str | None:
         """Host a node until told to stop. Returns early, with the reason, if a link fails."""
         if self._surroundings:
             self._surroundings.enter()
@@ -60,7 +64,7 @@ class Host:
         try:
             try:
                 with printing_to(self._print):
-                    self._run(name, pickle.loads(packed_spec), post)
+                    self._run(name, pickle.loads(self._packed.pop()).build(), post)
             except NodeLostError:
                 raise
             except (Exception, SystemExit, KeyboardInterrupt) as error:
@@ -79,8 +83,7 @@ class Host:
         """Queued behind `serve`, so its return shows that the actor is free."""
         self._stop.clear()
 
-    def _run(self, name: str, spec: NodeSpec, post: Post) -> NoReturn:
-        node = spec.build()
+    def _run(self, name: str, node: Node, post: Post) -> NoReturn:
         outgoing = node.start()
         self._ready_s = time.process_time()
         post.send(DRIVER, 0, None, Kind.READY)

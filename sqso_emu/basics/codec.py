@@ -74,6 +74,13 @@ def encode(value: object, *, to_keep: bool = False) -> bytes:
     return packed
 
 
+def encode_to_keep(value: object) -> memoryview:
+    """`encode`, for what may be too large to copy once more."""
+    packer = msgpack.Packer(default=partial(_pack, True, None), autoreset=False)
+    packer.pack(value)
+    return memoryview(packer.getbuffer())
+
+
 def encode_frames(value: object) -> tuple[bytes, list[list[Any]], int]:
     """With fewer copies: the msgpack, the buffers of each later frame, and the bytes in those.
 
@@ -162,11 +169,15 @@ def _pack(to_keep: bool, frames: _Frames | None, value: object) -> object:
         return value.item()
     if tag := _TAGS.get(type(value)):
         if isinstance(value, Packed):
-            return {TAG: tag} | (value.columns() if to_keep else {_ROWS: value.as_bytes()})
+            return {TAG: tag} | (_views(value) if to_keep else {_ROWS: value.as_bytes()})
         if frames and (flat := frames.flat(value)):
             return {TAG: tag, _FLAT: flat}
         return {TAG: tag} | {name: getattr(value, name) for name in _fields(tag)}
     raise TypeError(f"a {type(value).__name__} cannot be encoded")
+
+
+def _views(table: Packed) -> dict[str, NDArray[Any]]:
+    return {name: table.rows[name] for name in table.NAMES}
 
 
 @cache

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from sqso_emu.basics.display import html_table
 from sqso_topologies.arrays import Bools, Floats, Ints, Out
-from sqso_topologies.compiled import unchecked_kernel
+from sqso_topologies.compiled import rare_kernel, unchecked_kernel
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -108,6 +108,27 @@ def _add_places(keys: Out[Ints], bits: int) -> bool:
     for k in range(len(keys)):
         keys[k] = (keys[k] - low) << bits | k
     return bool(0 <= high - low < 1 << 63 - bits)
+
+
+def order_by(keys: Ints, values: Floats) -> Ints:
+    """By key, and then by value, stably. It is quickest where few rows share a key."""
+    order = order_of(keys)
+    return order if _order_runs(keys, values, order) else np.lexsort((values, keys))
+
+
+@rare_kernel
+def _order_runs(keys: Ints, values: Floats, order: Out[Ints]) -> bool:
+    """An insertion sort, which gives up if that would be slow."""
+    for end in range(1, len(order)):
+        row, place = order[end], end
+        while (
+            place and keys[order[place - 1]] == keys[row] and values[order[place - 1]] > values[row]
+        ):
+            order[place], place = order[place - 1], place - 1
+        order[place] = row
+        if end - place > _FEW:
+            return False
+    return True
 
 
 def run_starts(sorted_keys: NDArray[Any]) -> Bools:

@@ -88,6 +88,9 @@ class Packed:
         raw = np.frombuffer(self.rows, self.RAW)
         return self._of_raw(raw.compress(rows) if rows.dtype == bool else raw.take(rows))
 
+    def put(self, rows: Ints, table: Self) -> None:
+        np.frombuffer(self.rows, self.RAW)[rows] = np.frombuffer(table.rows, self.RAW)
+
     def where(self, mask: Bools) -> Self:
         """Like `take`, but where all rows stay, nothing is copied."""
         return self if np.count_nonzero(mask) == len(mask) else self.take(mask)

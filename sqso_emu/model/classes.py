@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sqso_emu.basics.columns import place_in_run
+from sqso_emu.basics.columns import order_by, place_in_run
 from sqso_emu.model.areas import Areas, Scenes
 from sqso_emu.model.clouds import CloudCover
 from sqso_emu.model.station_inputs import read_note
@@ -108,11 +108,11 @@ class Mixed:
         parts = [source.at(interval, satellites, view) for source in self._sources]
         kind = np.repeat(np.arange(len(parts), dtype=np.int16), [len(part) for part in parts])
         tasks = replace(NewTasks.concat(parts), kind=kind)
-        tasks = tasks.take(np.lexsort((tasks.arrival_s, tasks.satellite)))
+        tasks = tasks.take(order_by(tasks.satellite, tasks.arrival_s))
         place = place_in_run(tasks.satellite)
         if self._cover:
             place = place * LEVELS + self._cover.levels(tasks)
-        ids = tasks.id - tasks.id % IDS_PER_SLOT + place
+        ids = tasks.id // IDS_PER_SLOT * IDS_PER_SLOT + place
         cycles = tasks.cycles
         if self._chained.any():
             chain_cycles = tasks.bits * self._classes.cycles_per_bit(ids, tasks.kind)

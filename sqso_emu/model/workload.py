@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from sqso_emu.basics import draws
-from sqso_emu.basics.columns import find, place_in_run
+from sqso_emu.basics.columns import find, order_by, place_in_run
 from sqso_emu.model.fleet import satellite_rows
 from sqso_emu.parts.tasks import IDS_PER_SLOT, RAW, NewTasks, Tasks, task_ids
 from sqso_emu.scenario import Scenario
@@ -131,10 +131,11 @@ class Generator:
 
     def _varied(self, tasks: Tasks, time_s: float, who: Ints) -> Tasks:
         w, arrival_s = self._workload, tasks.arrival_s
-        counters = round(time_s / self._interval_s), who * IDS_PER_SLOT + tasks.id % IDS_PER_SLOT
+        place = tasks.id - tasks.id // IDS_PER_SLOT * IDS_PER_SLOT  # numpy's % is far slower.
+        counters = round(time_s / self._interval_s), who * IDS_PER_SLOT + place
         if w.arrivals == "continuous":
             arrival_s = time_s - self._drawn((0, self._interval_s), "moment", *counters)
-            arrival_s = arrival_s[np.lexsort((arrival_s, tasks.satellite))]
+            arrival_s = arrival_s[order_by(tasks.satellite, arrival_s)]
         return replace(
             tasks,
             priority=tasks.priority + np.int32(w.priority),

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from sqso_emu.basics.codec import stored
-from sqso_emu.basics.columns import concat_named, find_pairs
+from sqso_emu.basics.columns import concat_named, find_pairs, order_of
 from sqso_emu.model.world import World
 from sqso_emu.nodes.layout import Layout, within
 from sqso_emu.nodes.messages import (
@@ -35,7 +35,7 @@ from sqso_emu.parts.tasks import HeldTasks, TaskRecords
 from sqso_topologies.arrays import Bools
 from sqso_topologies.compiled import load_kernels
 
-_LOOK_AHEAD = 2
+_MOST_AHEAD = 100_000  # Of satellites: a larger group works one interval ahead, and not two.
 
 
 @stored("satellites")
@@ -53,10 +53,15 @@ class SatelliteState:
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
-        tasks = HeldTasks.concat([part.tasks for part in parts])
-        order = np.argsort(tasks.id, kind="stable")
+        """By task. Each part's rows go straight to their places, since there may be very many."""
+        order = order_of(np.concatenate([part.tasks.id for part in parts]))
+        places, tasks, first = np.empty_like(order), HeldTasks.empty(len(order)), 0
+        places[order] = np.arange(len(order))
+        for part in parts:
+            tasks.put(places[first : first + len(part.tasks)], part.tasks)
+            first += len(part.tasks)
         live = np.concatenate([part.live for part in parts])
-        return cls(concat_named([part.columns for part in parts]), tasks.take(order), live[order])
+        return cls(concat_named([part.columns for part in parts]), tasks, live[order])
 
     def part(self, group: slice) -> Self:
         own = within(self.tasks.satellite, group)
@@ -124,7 +129,7 @@ class SatelliteGroup:
         yield self._status()
 
     def work_ahead(self) -> bool:
-        end = min(self._interval + 1 + _LOOK_AHEAD, self._world.intervals)
+        end = min(self._interval + 2 + (len(self._all) <= _MOST_AHEAD), self._world.intervals)
         for interval in range(self._interval + 1, end):
             if interval not in self._ahead:
                 self._ahead[interval] = self._foresee(interval)
@@ -248,4 +253,5 @@ class SatelliteGroup:
         yield Message(self._name, DRIVER, now.number, report)
 
     def _state(self) -> SatelliteState:
-        return SatelliteState(self._columns("initial"), *self.storage.held())
+        columns = {name: values.copy() for name, values in self._columns("initial").items()}
+        return SatelliteState(columns, *self.storage.held())

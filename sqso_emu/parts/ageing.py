@@ -5,6 +5,7 @@ The model and its constants, for LMO cells, are those of Xu, Oudalov, Ulbig, And
 2018. Stress adds up, and the capacity that is left follows from its sum.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -121,13 +122,17 @@ class Ageing(Part):
     closed_cycles: Floats = column(initial=lambda _: 0.0, final=True)
     closed_stress: Floats = column(initial=lambda _: 0.0, final=True)
 
+    def __init__(self, hardware: Hardware, state: Mapping[str, Any]) -> None:
+        super().__init__(
+            hardware, {name: state[name].copy() for name in state & self.columns().keys()}
+        )
+
     def settle(self, now: Interval) -> None:
-        if not now.measured:
+        """In place: no message but a checkpoint has these, and that has a copy."""
+        if now.measured:
+            count(now.battery_j, self.hardware.capacity_j, self)
+        else:
             self.turns_j = first_turns_j(now.battery_j)
-            return
-        state = {name: getattr(self, name).copy() for name in self.columns()}
-        count(now.battery_j, self.hardware.capacity_j, Rainflow(**state))
-        vars(self).update(state)
 
     @classmethod
     def totals(cls, hardware: Hardware, own: Named, fleet: Named) -> Named:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -10,9 +10,10 @@ from pydantic import Field
 
 from sqso_emu.basics.values import Amount, Duration, Positive, Section, Wait
 from sqso_emu.parts.hardware import Hardware
-from sqso_emu.parts.part import Interval, Named, Part, column
+from sqso_emu.parts.part import Interval, Named, Pace, Part, column
 from sqso_emu.parts.processor import ProcessorKeys
-from sqso_topologies.arrays import Bools, Floats, Ints
+from sqso_topologies.arrays import Bools, Floats, Ints, Out
+from sqso_topologies.compiled import rare_kernel
 
 MOST_LEVELS = 16
 
@@ -100,6 +101,7 @@ class Governor(Part):
     def __init__(self, hardware: Hardware, state: Any) -> None:
         super().__init__(hardware, state)
         self._levels = level_table(hardware)
+        self._clock = self._at_levels()
 
     @classmethod
     def figures(cls, hardware: Hardware, final: Named, measured_s: float) -> dict[str, Any]:
@@ -108,12 +110,18 @@ class Governor(Part):
     def send(self, now: Interval) -> None:
         duties = now.commands.duties
         new = duties.received | (now.number == 0)
-        level = 0 if duties.clock_level is None else duties.clock_level
-        self.clock_level = np.where(new, level, self.clock_level)
+        if duties.clock_level is not None or np.count_nonzero(self.clock_level):
+            level = 0 if duties.clock_level is None else duties.clock_level
+            self.clock_level = np.where(new, level, self.clock_level)
+            self._clock = self._at_levels()
+
+    def _at_levels(self) -> tuple[Floats, Floats, Floats]:
+        capability_hz, work_w = self._levels[self.hardware.type, self.clock_level].T.copy()
+        return capability_hz, work_w, work_w / capability_hz
 
     def work(self, now: Interval) -> None:
         hardware = self.hardware
-        capability_hz, work_w = self._levels[hardware.type, self.clock_level].T
+        capability_hz, work_w, j_per_cycle = self._clock
         kept_j = now.pace.kept_j + hardware.standby_w * now.length_s
         # Without the energy to stay on for the interval, it is off for all of it.
         self._powered = (now.available_j - now.radio_j > kept_j) & now.alive
@@ -121,24 +129,57 @@ class Governor(Part):
             now.pace,
             capability_hz=capability_hz,
             work_w=work_w,
-            j_per_cycle=work_w / capability_hz,
+            j_per_cycle=j_per_cycle,
             ready_s=ready_s(self.cpu_on, self.starting_s, hardware.cpu_start_s),
             kept_j=kept_j,
         )
 
     def settle(self, now: Interval) -> None:
-        hardware, pace, length_s = self.hardware, now.pace, now.length_s
-        limit_j = now.commands.duties.cpu_limit_j
-        allowed = (pace.most_j if limit_j is None else np.minimum(limit_j, pace.most_j)) > 0
-        called = (now.cpu_cycles > 0) | (now.cpu_wanting & allowed)
-        on = (self.cpu_on | called) & self._powered
-        active_s = np.minimum(pace.ready_s + now.cpu_cycles / pace.capability_hz, length_s)
-        idle_s = np.where(called | (pace.ready_s > 0), 0, self.idle_s)
-        on_s = np.minimum(active_s + hardware.cpu_off_after_s - idle_s, length_s) * on
-        self.idle_s = (idle_s + length_s - active_s) * on
-        busy = called & now.cpu_wanting & (self.idle_s < 1e-6)
-        self.cpu_on = (on & (busy | (self.idle_s < hardware.cpu_off_after_s))) | ~hardware.switches
-        self.starting_s = np.maximum(pace.ready_s - length_s, 0) * self.cpu_on
-        self.standby_j = on_s * hardware.standby_w
+        limit_j, most_j = now.commands.duties.cpu_limit_j, now.pace.most_j
+        allowed = (most_j if limit_j is None else np.minimum(limit_j, most_j)) > 0
+        after = _Rest(self.cpu_on.copy(), self.idle_s.copy(), *np.empty((2, len(allowed))))
+        work = now.cpu_cycles, now.cpu_wanting, allowed, self._powered
+        _rest(self.hardware, now.pace, *work, now.length_s, after)
+        vars(self).update(vars(after))
         self.total_standby_j = self.total_standby_j + self.standby_j * now.measured
         now.compute_j = now.compute_j + self.standby_j
+
+
+@dataclass(frozen=True)
+class _Rest:
+    cpu_on: Bools  # This and the next come as they were.
+    idle_s: Floats
+    starting_s: Floats
+    standby_j: Floats
+
+
+@dataclass(frozen=True)
+class _Switching:
+    cpu_off_after_s: Floats
+    standby_w: Floats
+    switches: Bools
+
+
+@rare_kernel
+def _rest(
+    hardware: _Switching,
+    pace: Pace,
+    cycles: Floats,
+    wanting: Bools,
+    allowed: Bools,
+    powered: Bools,
+    length_s: float,
+    to: Out[_Rest],
+) -> None:
+    for k in range(len(cycles)):
+        starts_s, off_after_s = pace.ready_s[k], hardware.cpu_off_after_s[k]
+        called = (cycles[k] > 0) | (wanting[k] & allowed[k])
+        on = (to.cpu_on[k] | called) & powered[k]
+        active_s = min(starts_s + cycles[k] / pace.capability_hz[k], length_s)
+        idle_s = 0.0 if called | (starts_s > 0) else to.idle_s[k]
+        on_s = min(active_s + off_after_s - idle_s, length_s) * on
+        to.idle_s[k] = idle_s = (idle_s + length_s - active_s) * on
+        busy = called & wanting[k] & (idle_s < 1e-6)
+        to.cpu_on[k] = (on & (busy | (idle_s < off_after_s))) | (not hardware.switches[k])
+        to.starting_s[k] = max(starts_s - length_s, 0.0) * to.cpu_on[k]
+        to.standby_j[k] = on_s * hardware.standby_w[k]

@@ -48,7 +48,7 @@ def make(folder: Path, state: RunState, tally: Tally) -> Checkpoint:
 
 
 def save(folder: Path, checkpoint: Checkpoint) -> None:
-    payload = codec.encode(checkpoint, to_keep=True)
+    payload = codec.encode_to_keep(checkpoint)
     path = folder / "checkpoints" / f"{checkpoint.state.interval:09}.checkpoint"
     path.parent.mkdir(exist_ok=True)
     with atomic(path) as temporary, temporary.open("wb") as file:

@@ -4,8 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from sqso_emu.basics.packed import Ordered
 from sqso_emu.model.world import World
 from sqso_emu.parts.tasks import GROUND, ONBOARD, TaskRecords
+from sqso_topologies.arrays import Floats, Floats2, Ints, Ints2, Out
+from sqso_topologies.compiled import rare_kernel
 
 _SUMS = ("due", "on_time", "dated", "latency_s", "fee_usd", "value_offered", "value_on_time")
 
@@ -29,20 +32,13 @@ class ClassFigures:
         )
         self._first_id, self._end_s = first_id, end_s
         self._counts = np.zeros((len(self.names), len(world.outcomes)), np.int64)
-        self._sums = {name: np.zeros(len(self.names)) for name in _SUMS}
+        self._table = np.zeros((len(_SUMS), len(self.names)))
+        self._sums = dict(zip(_SUMS, self._table, strict=True))
 
-    def add(self, tasks: TaskRecords) -> None:
-        tasks = tasks.where(tasks.id >= self._first_id)
-        np.add.at(self._counts, (tasks.kind, tasks.outcome), 1)
-        due, in_time = tasks.deadline_s <= self._end_s, tasks.finish_s <= tasks.deadline_s
-        delivered = (tasks.outcome == ONBOARD) | (tasks.outcome == GROUND)
-        value = self._classes.value(tasks.id, tasks.kind)
-        latency_s = np.where(delivered, tasks.finish_s - tasks.arrival_s, 0)
-        columns = due, due & in_time, tasks.deadline_s < np.inf, latency_s, tasks.fee_usd, value
-        for sums, column in zip(
-            self._sums.values(), (*columns, value * (delivered & in_time)), strict=True
-        ):
-            np.add.at(sums, tasks.kind, column.astype(float))
+    def add(self, tasks: Ordered[TaskRecords]) -> None:
+        value = self._classes.value(tasks.table.id, tasks.table.kind)
+        given = tasks.table, tasks.order, value, self._first_id, self._end_s
+        _add(*given, self._counts, self._table)
 
     def totals(self) -> dict[str, float]:
         return {name: float(self._sums[name].sum()) for name in ("value_offered", "value_on_time")}
@@ -66,3 +62,28 @@ class ClassFigures:
             "latency_mean_s": ratio(own["latency_s"], delivered),
             **{name: own[name] for name in ("fee_usd", "value_offered", "value_on_time")},
         }
+
+
+@rare_kernel
+def _add(
+    tasks: TaskRecords,
+    order: Ints,
+    value: Floats,
+    first_id: int,
+    end_s: float,
+    counts: Out[Ints2],
+    sums: Out[Floats2],
+) -> None:
+    for k in order:
+        task, own = tasks[k], sums[:, tasks[k].kind]
+        if task.id >= first_id:
+            counts[task.kind, task.outcome] += 1
+            due, in_time = task.deadline_s <= end_s, task.finish_s <= task.deadline_s
+            delivered = (task.outcome == ONBOARD) | (task.outcome == GROUND)
+            own[0] += due
+            own[1] += due & in_time
+            own[2] += task.deadline_s < np.inf
+            own[3] += task.finish_s - task.arrival_s if delivered else 0.0
+            own[4] += task.fee_usd
+            own[5] += value[k]
+            own[6] += value[k] * (delivered & in_time)

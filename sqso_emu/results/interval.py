@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sqso_emu.basics.columns import concat_named, order_of
+from sqso_emu.basics.columns import concat_named, order_by, order_of
 from sqso_emu.basics.packed import Ordered
 from sqso_emu.nodes import station_rows
 from sqso_emu.nodes.building import RunState
@@ -83,8 +83,13 @@ class IntervalResult:
     def relays(self) -> RelayRows:
         """By their two ends, and then the sender. Few intervals store them."""
         rows = RelayRows.concat(self.hops or [RelayRows.none()])
-        low, high = np.sort([rows.satellite, rows.receiver], axis=0)
-        return rows.take(np.lexsort((rows.satellite, high, low)))
+        low, high = (
+            np.minimum(rows.satellite, rows.receiver),
+            np.maximum(rows.satellite, rows.receiver),
+        )
+        return rows.take(
+            order_of((low * np.int64(high.max(initial=0) + 1) + high) * 2 + (rows.satellite > low))
+        )
 
 
 class Collector:
@@ -123,7 +128,7 @@ def _join(
     for report in satellites[1:]:
         counts = {name: count + report.counts[name] for name, count in counts.items()}
 
-    moves = _in_order([report.moves for report in satellites], "task")
+    moves = _in_order([report.moves for report in satellites])
     results = np.bincount(moves.result, minlength=3).tolist() if moves else [0, 0, 0]
     counts |= dict(zip(("tasks_moved", "moves_lost", "transfers_blocked"), results, strict=True))
 
@@ -150,7 +155,7 @@ def _join(
         bookings=Bookings.join([report.bookings for report in stations]),
         hops=[report.relays for report in satellites if report.relays],
         moves=moves,
-        stages=_in_order([report.stages for report in satellites], "step", "task"),
+        stages=_in_order([report.stages for report in satellites], "step"),
         refusals=orchestrator.refusals,
         warnings=orchestrator.warnings,
         state=state,
@@ -158,12 +163,12 @@ def _join(
     )
 
 
-def _in_order(tables: list[Any], *keys: str) -> Any:
-    """The groups' rows by the last key first, or None if there are none."""
+def _in_order(tables: list[Any], then: str = "") -> Any:
+    """The groups' rows by task and then by another column, or None if there are none."""
     if not (given := [table for table in tables if table]):
         return None
     rows = type(given[0]).concat(given)
-    return rows.take(np.lexsort([getattr(rows, key) for key in keys]))
+    return rows.take(order_by(rows.task, getattr(rows, then)) if then else order_of(rows.task))
 
 
 def _totals(

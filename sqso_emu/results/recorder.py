@@ -159,7 +159,7 @@ class Recorder:
     def _write_rows(self, name: str, first: int, parts: list[Rows], joined: Rows) -> None:
         """`joined` has some of the columns of all the parts."""
         rows = {
-            key: joined[key] if key in joined else np.concatenate([p[key] for p in parts], -1)
+            key: joined[key] if key in joined else _joined([part[key] for part in parts])
             for key in parts[0]
         }
         rows = self._tables.task_rows(rows) if name == "tasks" else rows
@@ -201,6 +201,10 @@ class Recorder:
             self._add_tasks(digest, interval, Ordered(pending, np.argsort(pending.id)))
             self.flush()
         return digest.hexdigest()
+
+
+def _joined(columns: list[np.ndarray]) -> np.ndarray:
+    return np.concatenate(columns, -1) if len(columns) > 1 else columns[0]
 
 
 def _digest_rows(digest: Any, table: str, rows: Rows) -> None:

@@ -105,7 +105,8 @@ class Tables:
         if self._world.has_contacts:
             yield "bookings", self._booking_rows(result)
         if result.interval % self._frame_stride == 0:
-            frame = {name: result.satellites[name] for name in _FRAMED if name in result.satellites}
+            given = result.satellites
+            frame = {name: given[name].copy() for name in _FRAMED if name in given}
             yield "frames", {"satellite": self._satellites} | frame
         if result.links is not None:
             yield "satellites", {"satellite": self._satellites} | result.satellites

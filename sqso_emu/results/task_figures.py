@@ -52,7 +52,7 @@ class TaskFigures:
     def add(self, tasks: Ordered[TaskRecords]) -> None:
         self.any_deadline |= _add(self, tasks.table, tasks.order)
         if self.by_class:
-            self.by_class.add(tasks.rows)
+            self.by_class.add(tasks)
 
     def _parts(self) -> list[Path]:
         return sorted((self._folder / "tasks.parquet").glob("part-*.parquet"))

@@ -126,6 +126,7 @@ class Driver:
                     return
                 if result.state:
                     saved_s, awaiting_checkpoint = progress_s, False
+                del result  # It may be hundreds of megabytes.
 
     def _record(self, recorder: Recorder, result: IntervalResult) -> None:
         recorder.add(result)

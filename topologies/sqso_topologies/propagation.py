@@ -64,7 +64,8 @@ class Propagator:
     def __init__(self, elements: Elements, start_s: float, step_s: float) -> None:
         self._elements, self._start_s, self._sample_s = elements, start_s, step_s / 2
         count = len(elements)
-        self._batch = min(max(_A_CALL // max(count, 1), 3), 64)
+        least = 3 if count <= _WHOLE_SPANS else 1  # More is a little quicker, and takes memory.
+        self._batch = min(max(_A_CALL // max(count, 1), least), 64)
         size = _A_CALL // self._batch
         self._tiles = [
             (k, elements.take(slice(k, k + size)).satrecs()) for k in range(0, count, size)

@@ -102,6 +102,7 @@ class Sky:
         self._first_sun = 0
         self._suns: Floats = np.zeros((0, 3))
         self._last: dict[int, tuple[Track, Floats]] = {}
+        self._looks_back = False
 
     def view(self, interval: int) -> View:
         """Return an interval, counted from 0. Any order works; ascending order is fastest."""
@@ -111,10 +112,11 @@ class Sky:
         )
         sun, sunlit_s = self._sun(interval), self._sunlit_s(track, interval)
         before = partial(self._recall, interval - 1, self._last)
-        self._last = {interval: (track, sun)}
+        self._last = {interval: (track, sun)} if self._looks_back else {}
         return join(track, sun, sunlit_s, self._horizons.contacts(track), before)
 
     def _recall(self, interval: int, known: dict[int, Any]) -> Any:
+        self._looks_back = True
         if interval not in known:
             known[interval] = self._track(interval), self._sun(interval)
         return known[interval]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sqso_topologies.arrays import Floats, Floats2, Out
-from sqso_topologies.compiled import unchecked_kernel
+from sqso_topologies.compiled import rare_kernel, unchecked_kernel
 from sqso_topologies.earth import EQUATOR_RADIUS_KM, J2000_S, to_earth_fixed
 from sqso_topologies.propagation import Track, position_of
 from sqso_topologies.quadratic import above_zero
@@ -100,7 +100,20 @@ def _clearance_km(track: Track, sun: Floats2, sample: int, satellite: int) -> fl
 
 def zenith_s(track: Track, sun: Floats, step_s: float) -> Floats:
     """By satellite, the integral of the Sun's height above its horizon: by Simpson's rule."""
-    x, y, z = track.position_km.transpose(1, 0, 2)
-    sunward_km = x * sun[:, :1] + y * sun[:, 1:2] + z * sun[:, 2:]
-    cosine = np.maximum(sunward_km, 0) / np.sqrt(x * x + y * y + z * z)
-    return np.cumsum(cosine[:-1:2] + 4 * cosine[1::2] + cosine[2::2], axis=0)[-1] * (step_s / 6)
+    sums = np.zeros(track.valid.shape[1])
+    _add_heights(track, sun, sums)
+    return sums * (step_s / 6)
+
+
+@rare_kernel
+def _add_heights(track: Track, sun: Floats2, sums: Out[Floats]) -> None:
+    for step in range(len(track.valid)):
+        for k in range(len(sums)):
+            start, middle = _cosine(track, sun, 2 * step, k), _cosine(track, sun, 2 * step + 1, k)
+            sums[k] += start + 4 * middle + _cosine(track, sun, 2 * step + 2, k)
+
+
+def _cosine(track: Track, sun: Floats2, sample: int, satellite: int) -> float:
+    x, y, z, radius_km2 = position_of(track, sample, satellite)
+    sunward_km: float = x * sun[sample, 0] + y * sun[sample, 1] + z * sun[sample, 2]
+    return max(sunward_km, 0.0) / math.sqrt(radius_km2)
