@@ -112,7 +112,7 @@ class _Frames:
 
     def flat(self, record: Any) -> list[Any] | None:
         """With all its arrays in one buffer. None if any is large, or is not a plain row."""
-        flatten, _, packed = flattening(type(record))
+        flatten, _, packed = flattening(record.__class__)
         try:
             arrays, rest = flatten(record)
             codes = bytes(map(_CODES.__getitem__, map(_dtype, arrays[len(packed) :])))
@@ -120,7 +120,7 @@ class _Frames:
             return None
         sizes = [*map(_nbytes, arrays)]
         plain = sum(map(_ndim, arrays)) == len(arrays) and all(map(_contiguous, arrays))
-        if not (plain and 0 < len(sizes) and max(sizes) < LARGE_BYTES):
+        if not (plain and sizes and max(sizes) < LARGE_BYTES):
             return None
         padding = map(_PADDING.__getitem__, map((7).__and__, sizes))
         pieces = [*filter(len, chain.from_iterable(zip(arrays, padding, strict=True)))]

@@ -43,7 +43,7 @@ class DataCentres:
     ) -> tuple[Floats, TaskRecords]:
         """Bill the tasks that begin to arrive, and queue those that have, moving `free_at_s` on.
 
-        Returns rows of fees and work by centre, and the queued tasks, whose finish is known at once.
+        Returns each centre's fees and work, and the queued tasks, whose finish is known at once.
         """
         totals, times_s = np.zeros((2, len(self.cpu_w))), np.empty((4, len(orders)))
         fibre_s = self._fibre_s[orders.station, orders.centre]

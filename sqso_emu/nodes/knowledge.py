@@ -100,7 +100,7 @@ class Knowledge:
         told = {name: telemetry.get(name, old) for name, old in self._told.items()}
         if np.count_nonzero(heard) < len(heard):
             told = {name: np.where(heard, told[name], old) for name, old in self._told.items()}
-        if (living := np.count_nonzero(alive)) != self._living:  # None comes back to life.
+        if (living := int(np.count_nonzero(alive))) != self._living:  # None comes back to life.
             self._living, self._bus_j = living, bus.load_j(hardware, alive, scenario.interval_s)
         bus_j = self._bus_j
         harvest_j = panel.harvest_j(hardware, sunlit_s, telemetry.get("zenith_s"))

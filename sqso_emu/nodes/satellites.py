@@ -92,7 +92,7 @@ class SatelliteGroup:
         self._telling = QUEUES if world.always_heard else CHANGES
         self._all = np.arange(group.start, group.stop, dtype=np.int32)
         held = state.tasks, state.live, self._telling == CHANGES
-        self.storage = storage = Storage(*own, group.start, *held)
+        self.storage = storage = Storage(hardware, state.columns, group.start, *held)
         given: dict[type[Part], tuple[Any, ...]] = {
             Panel: (group.start,),
             Heat: (physics.thermal,),

@@ -30,7 +30,8 @@ class Links(Columns):
 
     @classmethod
     def none(cls) -> Self:
-        return cls(*np.zeros((2, 0), np.int32), np.zeros(0, np.int64), *np.zeros((4, 0)))
+        rows, none = np.zeros(0, np.int32), np.zeros(0)
+        return cls(rows, rows, np.zeros(0, np.int64), none, none, none, none)
 
 
 @record

@@ -70,9 +70,8 @@ class Duties:
     stop_at: Ints | None  # The CPU runs no stage of a task past this many.
 
     def take(self, group: slice) -> "Duties":
-        return Duties(
-            *[None if values is None else values[group] for values in vars(self).values()]
-        )
+        own: list[Any] = [None if one is None else one[group] for one in vars(self).values()]
+        return Duties(*own)
 
 
 @record

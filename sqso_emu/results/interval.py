@@ -120,7 +120,7 @@ def _join(
 ) -> IntervalResult:
     energy = concat_named([report.rows for report in satellites])
     ground = np.hstack([r.rows for r in stations]) if len(stations) > 1 else stations[0].rows
-    tasks = TaskRecords.concat([r.tasks for r in (*satellites, *stations)])
+    tasks = TaskRecords.concat([r.tasks for r in satellites] + [r.tasks for r in stations])
     orders = Orders.concat([report.sent for report in satellites])
     ended, sent = Ordered(tasks, order_of(tasks.id)), Ordered(orders, order_of(orders.task))
     lost = np.concatenate([report.lost for report in satellites])[sent.order]

@@ -22,7 +22,15 @@ from sqso_emu.policies.decision import RECORDED
 from sqso_emu.results.column_store import ColumnStore
 from sqso_emu.results.folder import atomic
 from sqso_emu.results.interval import IntervalResult, Rows
-from sqso_emu.results.tables import DIGESTED, TASKS, TRANSFERS, Tables, arrow_keys
+from sqso_emu.results.tables import (
+    DIGESTED,
+    TASKS,
+    TRANSFERS,
+    Tables,
+    arrow_array,
+    arrow_keys,
+    arrow_texts,
+)
 from sqso_emu.results.task_figures import TaskFigures
 from sqso_emu.results.writers import Writers
 
@@ -213,16 +221,20 @@ def _digest_rows(digest: Any, table: str, rows: Rows) -> None:
 
 
 def _interval_table(rows: list[dict[str, float | str]], recorded: set[str]) -> pa.Table:
-    table = pa.Table.from_pylist(rows)
-    table = table.select([name for name in table.column_names if name not in recorded])
-    for name in sorted(recorded):
-        table = table.append_column(name, pa.array([row.get(name) for row in rows], pa.float64()))
-    return table
+    columns = {}
+    for name in [name for name in rows[0] if name not in recorded] + sorted(recorded):
+        values: list[Any] = [row.get(name) for row in rows]
+        if None in values:
+            columns[name] = pa.array(values, pa.float64() if name in recorded else None)
+        else:
+            kind = object if isinstance(values[0], str) else float if name in recorded else None
+            columns[name] = arrow_array(np.array(values, kind))
+    return pa.Table.from_arrays(list(columns.values()), list(columns))
 
 
 def write_sites(folder: Path, world: World) -> None:
     sites = world.sites
     numbers = {"lat_deg": sites.lat_deg, "lon_deg": sites.lon_deg, **sites.settings}
     columns = {name: arrow_keys(values) for name, values in numbers.items()}
-    columns["centre"] = pa.array([sites.name[row] for row in world.centre])
-    write_table(pa.table({"station": pa.array(sites.name), **columns}), folder / "sites.parquet")
+    columns["centre"] = arrow_texts([sites.name[row] for row in world.centre])
+    write_table(pa.table({"station": arrow_texts(sites.name), **columns}), folder / "sites.parquet")

@@ -38,8 +38,8 @@ def summarise(folder: Path, world: World, state: RunState, recorder: Recorder) -
     """Writes fleet.parquet too. The warm-up's intervals and tasks are left out of both."""
     scenario, settings = world.scenario, world.sites.settings
     first = scenario.measured_intervals.start
-    intervals = pq.read_table(folder / "intervals.parquet")
-    repeatable = not np.count_nonzero(intervals["unrepeatable"])  # The warm-up counts here.
+    intervals = _whole(folder / "intervals.parquet")
+    repeatable = not any(intervals["unrepeatable"].to_pylist())  # The warm-up counts here.
     assumed = f"{RECORDED}assumed_keep_share" in intervals.column_names  # And here.
     intervals = intervals.slice(first)
 
@@ -76,7 +76,7 @@ def summarise(folder: Path, world: World, state: RunState, recorder: Recorder) -
         "jain_completion": _jain(done[busy] / generated[busy]),
         "jain_offload": _jain(counts[busy, GROUND] / generated[busy]),
         **{
-            f"{name}_share": ratio(np.count_nonzero(intervals[name]), len(intervals))
+            f"{name}_share": ratio(sum(map(bool, intervals[name].to_pylist())), len(intervals))
             for name in intervals.column_names
             if name.startswith("bound_")
         },
@@ -98,6 +98,13 @@ def summarise(folder: Path, world: World, state: RunState, recorder: Recorder) -
         **screening_figures(folder, world, tasks.first_id, total),
     }
     return summary | account(folder, world, summary)
+
+
+def _whole(table: Path) -> pa.Table:
+    """As `pq.read_table`, with the first part's columns. That, like numpy given a column, would
+    import pandas, which takes longer than all the rest."""
+    parts = [pq.ParquetFile(part).read() for part in sorted(table.glob("part-*.parquet"))]
+    return pa.concat_tables(parts, promote_options="permissive").select(parts[0].column_names)
 
 
 def _policy_figures(intervals: pa.Table, total: Callable[[str], float]) -> dict[str, Any]:

@@ -148,7 +148,9 @@ class Tables:
                 values = self._world.elements.catalog_id.take(values)
             column = arrow_array(values, stored.null(rows) if stored.null else None)
             if stored.names:
-                column = pa.DictionaryArray.from_arrays(column, pa.array(stored.names), safe=False)
+                column = pa.DictionaryArray.from_arrays(
+                    column, arrow_texts(stored.names), safe=False
+                )
             columns.append(column)
             # Saying that a column has no nulls spares a fifth of the time to store it.
             fields.append(pa.field(name, column.type, bool(stored.null) or values.dtype == object))
@@ -163,13 +165,21 @@ def _spelled_out(rows: Rows) -> Iterator[tuple[str, np.ndarray]]:
 def arrow_array(values: np.ndarray, null: Bools | None = None) -> pa.Array:
     """Without a copy, and without the import of pandas that `pa.array` attempts."""
     if values.dtype == object:
-        return pa.array(values.tolist(), pa.string())
+        return arrow_texts(values.tolist())
     kind = pa.from_numpy_dtype(values.dtype)
     data = np.packbits(values, bitorder="little") if values.dtype == bool else values
     valid = None if null is None else pa.py_buffer(np.packbits(~null, bitorder="little"))
     return pa.Array.from_buffers(
         kind, len(values), [valid, pa.py_buffer(np.ascontiguousarray(data))]
     )
+
+
+def arrow_texts(texts: Sequence[str | None]) -> pa.Array:
+    if None in texts:
+        return pa.array(texts, pa.string())
+    encoded = [str(text).encode() for text in texts]
+    ends = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    return pa.StringArray.from_buffers(len(texts), *map(pa.py_buffer, (ends, b"".join(encoded))))
 
 
 def arrow_keys(values: np.ndarray) -> pa.Array:

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from numpy.typing import NDArray
-
 AHEAD = 8  # Turns of a loop that take about as long as the wait.
 _LINE_BYTES = 64
 
@@ -50,13 +48,8 @@ def compile_prefetch() -> None:
             builder.call(hint, [builder.gep(start, [word(offset)]), word(0), word(3), word(1)])
         return context.get_dummy_value()
 
-    @intrinsic
-    def native(_: Any, rows: NDArray[Any], row: int) -> Any:
-        return types.void(rows, types.intp), emit
-
-    @overload(prefetch, inline="always")
-    def typed(rows, row):  # type: ignore[no-untyped-def]  # numba matches the signatures.
-        return lambda rows, row: native(rows, row)
+    native = intrinsic(lambda _, rows, row: (types.void(rows, types.intp), emit))
+    overload(prefetch, inline="always")(lambda rows, row: lambda rows, row: native(rows, row))
 
 
-COMPILERS = {prefetch: compile_prefetch, wide: compile_wide}
+COMPILERS: dict[Any, Any] = {prefetch: compile_prefetch, wide: compile_wide}

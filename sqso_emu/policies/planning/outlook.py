@@ -270,6 +270,6 @@ def _project(
                 cpu_s[k] = spent_j[k] / cpu_w[k]
 
 
-def single(values: Floats) -> Floats:
+def single(values: Floats | Ints) -> Floats:
     """A plan needs few digits, and its time goes in moving memory."""
     return values.astype(np.float32)

@@ -9,16 +9,16 @@ price and a guess is a *case*, and the cases' weights turn that integral into a 
 
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 
 from sqso_emu.policies.planning.demand import Expected, Waiting
 from sqso_emu.policies.planning.outlook import WORTH_A_THREAD, CpuTime, Table
 from sqso_emu.policies.planning.work_prices import Supply, Wear
-from sqso_topologies.arrays import Bools, Float32s, Floats, Ints, Out
+from sqso_topologies.arrays import Bools, Float32s, Floats, Floats2, Ints, Out
 from sqso_topologies.compiled import unchecked_kernel
-from sqso_topologies.hints import wide
+from sqso_topologies.hints import unsigned, wide
 from sqso_topologies.threads import share_out
 
 # The steps of price are finest around the two that a satellite must decide on.
@@ -35,6 +35,11 @@ _LEAN = 0.6
 # One array holds all that a case has, so that the compiler can see that no two parts overlap.
 _Z, _DUE_Z, _SKEW, _CHANCE, _PRICE = range(0, 5 * _CASES, _CASES)
 _SUN, _BATTERY, _PASSES, _STOCK, _NEED = range(5 * _CASES, 10 * _CASES, _CASES)
+# What all the cases of a satellite share in a span. Of the arrivals that are due, and of all: the
+# mean, standard deviation and skew. Then the rest of the need, and what could meet it.
+_DUE, _DUE_SD, _DUE_SKEW, _COME, _COME_SD, _COME_SKEW = range(6)
+_SHORT, _HELD, _FULL, _SUN_S, _BATTERY_S, _PASS_PRICE, _PASS_S, _TERMS = range(6, 14)
+_BLOCK = 128  # Those are worked out for so many satellites at once.
 _BEYOND = 1e9  # What is so far off is never worth more than wear.
 _ZERO = np.float32(0)
 
@@ -74,11 +79,21 @@ class Worth:
         given = *work, cpu, wear, supply, link_price
 
         def weigh(begin: int, end: int) -> None:
-            scratch = _CASE_TABLE.copy(), np.zeros(_STEPS + 1), np.empty(len(cpu.free_s))
-            _weigh(begin, end, *given, *scratch, worth)
+            terms = np.empty((len(supply.ends) + 1, _TERMS, _BLOCK), np.float32)
+            block = _Block(np.empty((len(cpu.free_s), _BLOCK)), np.empty((4, _BLOCK)), terms)
+            _weigh(begin, end, *given, _CASE_TABLE.copy(), np.zeros(_STEPS + 1), block, worth)
 
         share_out(weigh, len(planned), WORTH_A_THREAD)
         return worth
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Room for some satellites, which are the last axis."""
+
+    due_s: Floats2  # By row.
+    sums: Floats2
+    terms: Annotated[Float32s, 3]  # By span.
 
 
 def _case_table() -> Float32s:
@@ -140,8 +155,6 @@ def _set_prices(
 def _falling_due(waiting: Waiting, k: int, due_s: Floats) -> float:
     """The work due in each row, and all of it. What is due past the horizon counts pro rata."""
     last, total_s, due = len(due_s) - 1, waiting.unread_s[k], 0
-    for row in range(len(due_s)):
-        due_s[row] = 0
     for at in range(waiting.first[k], waiting.first[k + 1]):
         due, work_s = waiting.due[at], waiting.work_s[at]
         if due >= 0:
@@ -168,66 +181,147 @@ def _weigh(
     link_price: Floats,
     cases: Out[Float32s],
     edges: Out[Floats],
-    due_s: Out[Floats],
+    block: Out[_Block],
     to: Out[Worth],
 ) -> None:
     wide()
-    f, free_s = np.float32, cpu.free_s
-    for k in range(np.uint32(begin), np.uint32(stop)):
-        if not planned[k]:
-            continue
-        _set_prices(link_price[k], wear, k, edges, cases, to.weight[k])
-        held_s = _falling_due(waiting, k, due_s) + running.free_s[k]
-        row = running.due[k]  # Nothing pre-empts it, so it is due as soon as the next task is.
-        if waiting.first[k + 1] > waiting.first[k]:
-            row = min(row, max(waiting.due[waiting.first[k]], 0))
-        due_s[row] += min(running.free_s[k], cpu.free_s[running.due[k], k])
-        mean_s, spread_s, task_s = expected.mean_s[k], expected.spread_s[k], expected.task_s[k]
-        # What is not free in this interval is being decided, so the plan cannot count on it.
-        sun_now_s = cpu.sun_s[0, k] - cpu.free_s[0, k]
-        battery_now_s = max(cpu.most_s[0, k] - cpu.sun_s[0, k], running.forced_s[k])
-        known_s, start, moving = 0.0, 0, supply.moving[k]
-        if from_row:  # A task from elsewhere comes too late to fill this interval.
-            held_s = max(held_s, cpu.free_s[0, k])
-        again_s, last = -np.inf, len(due_s) - 1
-        for span in range(len(supply.ends) + 1):
-            if span < len(supply.ends):
-                end, short_s = int(supply.ends[span]), -np.inf
-                for row in range(np.uint32(start), np.uint32(end + 1)):
-                    known_s += due_s[row]
-                    short_s = max(short_s, known_s + mean_s * expected.due[row] - free_s[row, k])
-                again_s = max(again_s, mean_s * expected.due[end + last + 1] - free_s[end, k])
-                sun_s = f(max(cpu.sun_s[start, k] - free_s[start, k] - sun_now_s, 0))
-                battery_s = f(max(cpu.most_s[start, k] - cpu.sun_s[start, k] - battery_now_s, 0))
-                start, short_s = end + 1, short_s if end >= from_row else -np.inf
-                price, pass_s, due_rows = (
-                    supply.price[span, k],
-                    supply.work_s[span, k],
-                    expected.due[end],
-                )
-            else:  # A second horizon, with the same sunlight. In half the cases it has no passes.
-                short_s, due_rows = known_s + again_s - free_s[last, k], expected.due[-1]
-                sun_s, battery_s = sun_s + sun_s, f(_BEYOND)
-                for case in range(0, _CASES, _GUESSES):
-                    cases[_PASSES + case] = _BEYOND
-            # Arrivals, due and in all: their mean, standard deviation and skew.
-            due, come = f(mean_s * due_rows), f(mean_s * expected.arrived[end])
-            due_sd = f(spread_s * np.sqrt(f(due_rows)))
-            come_sd = f(spread_s * np.sqrt(f(expected.arrived[end])))
-            due_skew, come_skew = f(min(task_s, due_sd)), f(min(task_s, come_sd))
-            short, stock = f(short_s) - due, f(held_s - free_s[end, k])
-            full = f(storage_s[k] + free_s[end, k])
-            for case in range(_CASES):
-                z, skew = cases[_Z + case], cases[_SKEW + case]
-                come_s = max(come + z * come_sd + skew * come_skew, _ZERO)
-                need_s = max(due + cases[_DUE_Z + case] * due_sd + skew * due_skew, _ZERO)
-                need_s = need_s if cases[_PRICE + case] < moving else _ZERO
-                need_s = max(short + need_s, come_s - full)
-                need_s -= cases[_SUN + case] * sun_s + cases[_BATTERY + case] * battery_s
-                need_s = min(need_s - cases[_PASSES + case], cases[_STOCK + case])
-                cases[_NEED + case] = max(cases[_NEED + case], need_s)
-                # Work sent now is no help with what comes after the CPU has run out of tasks.
-                cases[_STOCK + case] = min(cases[_STOCK + case], stock + come_s)
-                cases[_PASSES + case] += pass_s if price <= cases[_PRICE + case] else _ZERO
+    for first in range(begin, stop, _BLOCK):
+        own = slice(first, min(first + _BLOCK, stop))
+        _hold(own, planned, waiting, running, from_row, cpu, block)
+        _shortfalls(own, expected, from_row, cpu, supply.ends, block)
+        _means(own, running.forced_s[own], storage_s[own], cpu, supply, block)
+        for k in range(own.start, own.stop):
+            if planned[k]:
+                _set_prices(link_price[k], wear, k, edges, cases, to.weight[k])
+                _follow(block.terms, unsigned(k - first), supply.moving[k], cases)
+                for case in range(_CASES):
+                    to.need_s[k, case] = cases[_NEED + case]
+
+
+def _hold(
+    own: slice,
+    planned: Bools,
+    waiting: Waiting,
+    running: Running,
+    from_row: int,
+    cpu: CpuTime,
+    block: _Block,
+) -> None:
+    """The work due in each row, and in the first of the sums, all of it."""
+    block.due_s[:], block.sums[0] = 0.0, 0.0
+    for k in range(own.start, own.stop):
+        if planned[k]:
+            due_s = block.due_s[:, k - own.start]
+            held_s = _falling_due(waiting, k, due_s) + running.free_s[k]
+            row = running.due[k]  # Nothing pre-empts it, so it is due as soon as the next task is.
+            if waiting.first[k + 1] > waiting.first[k]:
+                row = min(row, max(waiting.due[waiting.first[k]], 0))
+            due_s[row] += min(running.free_s[k], cpu.free_s[running.due[k], k])
+            # A task from elsewhere comes too late to fill this interval.
+            block.sums[0, k - own.start] = max(held_s, cpu.free_s[0, k]) if from_row else held_s
+
+
+def _shortfalls(
+    own: slice, expected: Expected, from_row: int, cpu: CpuTime, ends: Ints, block: _Block
+) -> None:
+    """For each span, the arrivals, and how far sunlight alone falls behind what is due."""
+    f, last, start = np.float32, len(block.due_s) - 1, 0
+    mean_s, spread_s, task_s = expected.mean_s[own], expected.spread_s[own], expected.task_s[own]
+    count, known_s, short_s, again_s = len(mean_s), block.sums[1], block.sums[2], block.sums[3]
+    known_s[:], again_s[:] = 0.0, -np.inf
+    for span in range(len(ends) + 1):
+        end = ends[min(span, len(ends) - 1)]
+        short_s[:] = -np.inf
+        for row in range(start, end + 1):
+            due_s, free_s, due_rows = block.due_s[row], cpu.free_s[row, own], expected.due[row]
+            for k in range(count):
+                known_s[k] += due_s[k]
+                short_s[k] = max(short_s[k], known_s[k] + mean_s[k] * due_rows - free_s[k])
+        free_s, due_rows, start = cpu.free_s[end, own], expected.due[end + last + 1], end + 1
+        if span < len(ends):
+            for k in range(count):
+                again_s[k] = max(again_s[k], mean_s[k] * due_rows - free_s[k])
+            due_rows = expected.due[end]
+            if end < from_row:
+                short_s[:] = -np.inf
+        else:  # A second horizon, with the same sunlight.
+            for k in range(count):
+                short_s[k] = known_s[k] + again_s[k] - free_s[k]
+        terms = block.terms[span]
+        _arrivals(due_rows, mean_s, spread_s, task_s, terms[_DUE:])
+        _arrivals(expected.arrived[end], mean_s, spread_s, task_s, terms[_COME:])
+        for k in range(count):
+            terms[_SHORT, k] = f(short_s[k]) - terms[_DUE, k]
+
+
+def _arrivals(rows: float, mean_s: Floats, spread_s: Floats, task_s: Floats, to: Floats) -> None:
+    root = np.sqrt(np.float32(rows))
+    for k in range(len(mean_s)):
+        to[0, k], to[1, k] = mean_s[k] * rows, spread_s[k] * root
+        to[2, k] = min(task_s[k], to[1, k])
+
+
+def _means(
+    own: slice, forced_s: Floats, storage_s: Floats, cpu: CpuTime, supply: Supply, block: _Block
+) -> None:
+    """For each span: the work in hand, the room for more, the dearer energy, and the passes.
+
+    What is not free in this interval is being decided, so the plan cannot count on it.
+    """
+    free_now_s, sun_now_s, most_now_s = cpu.free_s[0, own], cpu.sun_s[0, own], cpu.most_s[0, own]
+    count, held_s, start = len(forced_s), block.sums[0], 0
+    for span in range(len(supply.ends)):
+        terms, end = block.terms[span], supply.ends[span]
+        free_s, sun_s, most_s = (
+            cpu.free_s[start, own],
+            cpu.sun_s[start, own],
+            cpu.most_s[start, own],
+        )
+        for k in range(count):
+            terms[_SUN_S, k] = max(sun_s[k] - free_s[k] - (sun_now_s[k] - free_now_s[k]), 0)
+        for k in range(count):
+            now_s = max(most_now_s[k] - sun_now_s[k], forced_s[k])
+            terms[_BATTERY_S, k] = max(most_s[k] - sun_s[k] - now_s, 0)
+        free_s, price, pass_s = (
+            cpu.free_s[end, own],
+            supply.price[span, own],
+            supply.work_s[span, own],
+        )
+        for k in range(count):
+            terms[_HELD, k], terms[_FULL, k] = held_s[k] - free_s[k], storage_s[k] + free_s[k]
+        for k in range(count):
+            terms[_PASS_PRICE, k], terms[_PASS_S, k] = price[k], pass_s[k]
+        start = end + 1
+    before, beyond = block.terms[len(supply.ends) - 1], block.terms[len(supply.ends)]
+    for term in range(_HELD, _TERMS):
+        for k in range(count):
+            beyond[term, k] = before[term, k]
+    for k in range(count):
+        beyond[_SUN_S, k], beyond[_BATTERY_S, k] = 2 * before[_SUN_S, k], _BEYOND
+
+
+def _follow(terms: Floats, k: int, moving: float, cases: Float32s) -> None:
+    """Take one satellite's cases through the spans."""
+    for span in range(len(terms)):
+        if span == len(terms) - 1:  # In half the cases, the second horizon has no passes.
+            for case in range(0, _CASES, _GUESSES):
+                cases[_PASSES + case] = _BEYOND
+        own = terms[span, :, k]
+        due, due_sd, due_skew = own[_DUE], own[_DUE_SD], own[_DUE_SKEW]
+        come, come_sd = own[_COME], own[_COME_SD]
+        come_skew, short = own[_COME_SKEW], own[_SHORT]
+        stock, full = own[_HELD], own[_FULL]
+        sun_s, battery_s = own[_SUN_S], own[_BATTERY_S]
+        price, pass_s = own[_PASS_PRICE], own[_PASS_S]
         for case in range(_CASES):
-            to.need_s[k, case] = cases[_NEED + case]
+            z, skew = cases[_Z + case], cases[_SKEW + case]
+            come_s = max(come + z * come_sd + skew * come_skew, _ZERO)
+            need_s = max(due + cases[_DUE_Z + case] * due_sd + skew * due_skew, _ZERO)
+            need_s = need_s if cases[_PRICE + case] < moving else _ZERO
+            need_s = max(short + need_s, come_s - full)
+            need_s -= cases[_SUN + case] * sun_s + cases[_BATTERY + case] * battery_s
+            need_s = min(need_s - cases[_PASSES + case], cases[_STOCK + case])
+            cases[_NEED + case] = max(cases[_NEED + case], need_s)
+            # Work sent now is no help with what comes after the CPU has run out of tasks.
+            cases[_STOCK + case] = min(cases[_STOCK + case], stock + come_s)
+            cases[_PASSES + case] += pass_s if price <= cases[_PRICE + case] else _ZERO
