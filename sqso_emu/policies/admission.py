@@ -59,7 +59,8 @@ class Refusals(Columns):
         return dict(Counter(self.reason.tolist()))
 
 
-_NO_REFUSALS = Refusals(*[np.zeros(0, kind) for kind in (np.int64, np.int64, np.int8)]).read_only()
+_NO_IDS = np.zeros(0, np.int64)
+_NO_REFUSALS = Refusals(_NO_IDS, _NO_IDS, np.zeros(0, np.int8)).read_only()
 
 
 @frozen

@@ -66,3 +66,12 @@ def test_a_kernel_writes_only_to_what_fits():
             _pick_all(weights, draws, out)
     with pytest.raises(IndexError):
         _pick_all(weights, draws, np.zeros(1, np.int64))
+
+
+def test_a_kernel_sees_an_objects_new_arrays_and_those_changed_in_place():
+    weights, draws = Weights([1, 1]), np.array([0.4, 0.7])
+    assert weights.pick(draws).tolist() == [0, 1]
+    weights.ends[0], weights.guide[:] = 0.5, 0
+    assert weights.pick(draws).tolist() == [1, 1]
+    weights.ends = np.array([1.9, np.inf])
+    assert weights.pick(draws).tolist() == [0, 0]

@@ -13,6 +13,7 @@ from collections import namedtuple
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, cached_property, update_wrapper
+from operator import attrgetter, is_
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Annotated, Any, Generic, TypeVar, get_args, get_origin, get_type_hints
@@ -27,6 +28,8 @@ R = TypeVar("R")
 _DTYPES: dict[Any, Any] = {Floats: np.float64, Ints: np.int64, Bools: np.bool_}
 _NUMBERS = {float: "float64", int: "int64", bool: "boolean"}
 _OURS = ("sqso_emu", "sqso_topologies")
+_OWN = "__own"
+_LASTING: set[Any] = set()
 _KERNELS: list["Kernel[Any]"] = []
 
 
@@ -134,7 +137,11 @@ def rare_kernel(function: Callable[..., R]) -> Kernel[R]:
 
 
 def kernel_view(cls: type[R]) -> type[R]:
-    """Let a kernel take a class that has its own constructor: it sees the annotated attributes."""
+    """Let a kernel take a class that has its own constructor: it sees the annotated attributes.
+
+    An array that is changed in place must have the annotated type, or a kernel keeps an old copy.
+    """
+    _LASTING.add(cls)
     return dataclasses.dataclass(init=False, repr=False, eq=False)(cls)
 
 
@@ -188,6 +195,9 @@ def _typed(hint: Any, value: str, known: dict[str, Any], out: bool = False) -> t
     out = out or "out" in marked
     if base in _NUMBERS:
         return getattr(numba, _NUMBERS[base]), f"{named(base)}({value})"
+    if base in _LASTING and value != _OWN:
+        kind, fit = _remembering(base, out)
+        return kind, f"{named(fit)}({value})"
     if hasattr(base, "__dataclass_fields__"):
         typed = [_typed(one, f"{value}.{name}", known, out) for name, one in _fields(base).items()]
         kinds, fields = zip(*typed, strict=True)
@@ -202,6 +212,32 @@ def _typed(hint: Any, value: str, known: dict[str, Any], out: bool = False) -> t
     fits = f"{value}.DTYPE is {named(dtype)}" if packed else f"{array}.dtype == {named(dtype)}"
     fits += f" and {array}.flags.carray" * out
     return kind, f"({array} if {fits} else {named(_refuse)}({value!r}))"
+
+
+@cache
+def _remembering(view: Any, out: bool) -> tuple[Any, Callable[[Any], Any]]:
+    """An object that lasts is fitted again only once it has other attributes."""
+    known: dict[str, Any] = {}
+    kind, fitted = _typed(view, _OWN, known, out)
+    fit, read = eval(f"lambda {_OWN}: {fitted}", known), attrgetter(*_leaves(view), "__class__")
+    key = f"_fitted {view.__qualname__} {out}"
+
+    def remembered(own: Any) -> Any:
+        now, last = read(own), own.__dict__.get(key)
+        if last is None or not all(map(is_, now, last[0])):
+            last = own.__dict__[key] = now, fit(own)
+        return last[1]
+
+    return kind, remembered
+
+
+def _leaves(view: Any) -> Iterator[str]:
+    for name, hint in _fields(view).items():
+        base = marks(hint)[0]
+        if hasattr(base, "__dataclass_fields__"):
+            yield from (f"{name}.{leaf}" for leaf in _leaves(base))
+        else:
+            yield f"{name}.rows" if hasattr(base, "DTYPE") else name
 
 
 def _refuse(name: str) -> None:

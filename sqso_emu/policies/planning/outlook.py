@@ -40,6 +40,8 @@ class Window:
 
     def __init__(self) -> None:
         self._now, self._harvest_j = -1, dict[int, Floats]()
+        # Rows of `net_j` from this interval on, with room after them, and the bus that they allow for.
+        self._net_from, self._net_j, self._bus_j = 0, np.zeros((0, 0), np.float32), np.zeros(0)
         # Rows `_first` to `_stop` are in use. The rest is room, so that few intervals copy it.
         self._first = self._stop = 0
         self._passes: ComingLinks | None = None
@@ -49,6 +51,7 @@ class Window:
         if now != self._now + 1 or self._passes is None:
             self._passes, self._harvest_j = _foresee(status, now)[1].take(slice(0)), {}
             self._first = self._stop = 0
+            self._net_j = self._net_j[:0]
         self._now, seen = now, self._passes.interval[self._first : self._stop]
         self._first += int(seen.searchsorted(np.int32(now), "right"))
         self._harvest_j.pop(now, None)
@@ -58,11 +61,19 @@ class Window:
             new.append(passes)
         if new:
             self._append(self._passes, ComingLinks.concat(new))
-        rows = single(satellites.harvest_j), *self._harvest_j.values()
-        net_j, bus_j = np.empty((len(rows), len(satellites)), np.float32), single(satellites.bus_j)
-        for harvest_j, own_j in zip(rows, net_j, strict=True):
-            np.subtract(harvest_j, bus_j, own_j)
+        net_j = self._net(now, single(satellites.harvest_j), single(satellites.bus_j))
         return Outlook(status, net_j, self._passes.take(slice(self._first, self._stop)))
+
+    def _net(self, now: int, harvest_j: Floats, bus_j: Floats) -> Floats:
+        """Most often only the first and last rows are new."""
+        rows, first = [harvest_j, *self._harvest_j.values()], now - self._net_from
+        new = [0, len(rows) - 1]
+        if first + len(rows) > len(self._net_j) or not np.array_equal(bus_j, self._bus_j):
+            self._net_j = np.empty((len(rows) * 5 // 4, len(bus_j)), np.float32)
+            self._net_from, self._bus_j, first, new = now, bus_j, 0, list(range(len(rows)))
+        for row in new:
+            np.subtract(rows[row], bus_j, self._net_j[first + row])
+        return self._net_j[first : first + len(rows)]
 
     def _append(self, passes: ComingLinks, new: ComingLinks) -> None:
         if self._stop + len(new) > len(passes):

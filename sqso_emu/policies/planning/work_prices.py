@@ -152,9 +152,13 @@ class WorkPrices:
         tables = np.empty((2, len(ends), len(moving)), np.float32)
         supply = Supply(ends, tables[0], tables[1], moving)
         least_bits = 1.0 if status.split_transfers else task_bits
-        satellites = self.bits_per_s, status.satellites.downlink_bits, self._radio
+        satellites = (
+            single(self.bits_per_s),
+            single(status.satellites.downlink_bits),
+            single(self._radio),
+        )
         passes = outlook.passes, outlook.first_pass
-        given = *passes, single(price), single(most_bits), least_bits, *map(single, satellites)
+        given = *passes, single(price), single(most_bits), least_bits, *satellites
         least_spans = -(-_WORTH_A_THREAD * len(ends) // max(len(outlook.passes), 1))
         share_out(partial(_cheapest, *given, supply), len(ends), least_spans)
         return supply
