@@ -63,7 +63,7 @@ class _Clock:
         return wrapper
 
 
-def phases_ms(scenario: sqso_emu.Scenario) -> dict[str, float]:
+def phases_ms(scenario: sqso_emu.Scenario, nodes_per_actor: int | None = None) -> dict[str, float]:
     """Milliseconds an interval."""
     places = [
         ("geometry", Sky, "view"),
@@ -89,5 +89,5 @@ def phases_ms(scenario: sqso_emu.Scenario) -> dict[str, float]:
             timed = clock.timed(name, getattr(owner, attribute))
             stack.enter_context(patch.object(owner, attribute, timed))
         stack.enter_context(patch.object(Writers, "submit", lambda _, job: job()))  # To time them.
-        sqso_emu.run(scenario, folder, engine="inline", quiet=True)
+        sqso_emu.run(scenario, folder, engine="inline", nodes_per_actor=nodes_per_actor, quiet=True)
     return {name: clock.spent_s[name] * 1e3 / scenario.intervals for name, _, _ in places}

@@ -50,7 +50,7 @@ def _distribution(rounds: int = 3) -> dict[str, float]:
         timed_run(large).run_s / timed_run(large, "--engine", "inline", cores=1).run_s
         for _ in range(rounds)
     ]
-    phases = phases_ms(large.replace({"duration": "1h"}))
+    phases = phases_ms(large.replace({"duration": "2h"}), 55_440 // 2)  # As on Ray.
     return {
         "55,440: Ray over inline on one core": statistics.median(ratios),
         "55,440: serial share": sum(phases[name] for name in SERIAL) / sum(phases.values()),

@@ -34,6 +34,7 @@ from sqso_emu.policies.situation import (
     rules,
 )
 from sqso_emu.policies.status import Status
+from sqso_emu.policies.sums import Sums
 from sqso_topologies.earth import DAY_S
 from sqso_topologies.planes import planes
 
@@ -117,6 +118,7 @@ class Knowledge:
             ).offer()
             contacts.read_only()
         centres = Centres.concat([part.centres for part in stations]).take(world.centre)
+        sums = [part.sums for part in satellites if part.sums is not None]
         budget_usd, day_budget_usd = self._budgets_usd(interval)
         return Status(
             interval=interval,
@@ -145,6 +147,7 @@ class Knowledge:
             geography=world.geography,
             wear_curve=world.wear_curves,
             make_forecast=partial(Forecast, self.ephemeris, interval),
+            sums=Sums.concat(sums) if sums else None,
         )
 
     def _take_in(self, parts: list[SatelliteStatus]) -> None:

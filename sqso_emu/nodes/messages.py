@@ -14,6 +14,7 @@ from sqso_emu.parts.part import Commands, Named
 from sqso_emu.parts.stages import StageRows
 from sqso_emu.parts.tasks import Gone, TaskRecords, WaitingTasks
 from sqso_emu.policies.admission import Refusals
+from sqso_emu.policies.sums import Sums
 from sqso_topologies.arrays import Bools, Floats, Floats2, Int8s, Int32s, Ints
 from sqso_topologies.frozen import frozen
 
@@ -42,6 +43,7 @@ class SatelliteStatus:
     links: Links
     tasks: WaitingTasks
     gone: Gone | None  # Only with CHANGES.
+    sums: Sums | None = None  # Only with LINKED_QUEUES.
 
 
 @record

@@ -31,7 +31,8 @@ from sqso_emu.parts.processor import Processor
 from sqso_emu.parts.radio import Radio
 from sqso_emu.parts.satellite import Physics
 from sqso_emu.parts.storage import Storage, pending_records
-from sqso_emu.parts.tasks import HeldTasks, TaskRecords
+from sqso_emu.parts.tasks import Gone, HeldTasks, TaskRecords, WaitingTasks
+from sqso_emu.policies.sums import Sums, sums_of_group
 from sqso_topologies.arrays import Bools
 from sqso_topologies.compiled import load_kernels
 
@@ -168,12 +169,18 @@ class SatelliteGroup:
         told |= {"heard": now.heard, "alive": now.alive, "sunlit_s": self._panel.sunlit_s}
         if self._panel.zenith_s is not None:
             told["zenith_s"] = self._panel.zenith_s
-        if self._telling == CHANGES:
-            status = SatelliteStatus(told, now.links, *self.storage.tell(now.heard))
-        else:
-            whose = now.links.satellite if self._telling == LINKED_QUEUES else self._all
-            status = SatelliteStatus(told, now.links, self.storage.listed(whose), None)
+        status = SatelliteStatus(told, now.links, *self._queues(now))
         return Message(self._name, ORCHESTRATOR, now.number, status)
+
+    def _queues(self, now: Interval) -> tuple[WaitingTasks, Gone | None, Sums | None]:
+        if self._telling == CHANGES:
+            return *self.storage.tell(now.heard), None
+        if self._telling == QUEUES:
+            return self.storage.listed(self._all), None, None
+        tasks, sums = self.storage.listed(now.links.satellite), None
+        if len(self._layout.satellites) > 1:  # A single group would only make the same wait.
+            sums = sums_of_group(self._world, now.number, self._group, now.links, tasks)
+        return tasks, None, sums
 
     def receive(self, message: Message) -> Iterator[Message]:
         now = self._now

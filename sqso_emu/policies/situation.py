@@ -23,6 +23,7 @@ from sqso_emu.policies.forecast import Forecast
 from sqso_emu.policies.limits import Terms
 from sqso_emu.policies.network import Network
 from sqso_emu.policies.options import Options
+from sqso_emu.policies.sums import Sums
 from sqso_emu.scenario import Scenario
 from sqso_topologies.arrays import Bools, Floats, Ints
 from sqso_topologies.frozen import frozen, quickened
@@ -149,6 +150,7 @@ class Situation:
     # Of a run with a `drain`. Any other is a window on work that goes on.
     arrivals_end_s: float = math.inf
     end_s: float = math.inf
+    sums: Sums | None = None  # Of all linked satellites, if they worked them out.
 
     @property
     def time_s(self) -> float:

@@ -51,6 +51,7 @@ def test_every_way_gives_the_same_results(tmp_path, monkeypatch, ways, policy, f
     monkeypatch.setattr(knowledge, "_LISTED", 1000)
     listed = digest("listed")
     assert set(ways) == {first}
+    assert digest("in groups", nodes_per_actor=25) == listed
     monkeypatch.setattr(knowledge, "_LISTED", 1)
     assert digest("both", nodes_per_actor=40) == listed
     assert (ways[0], ways[-1]) == (first, CHANGES)

@@ -55,6 +55,8 @@ def _fit(
     count, spent_usd, lines = 0, 0.0, candidates.lines
     for own in rank:
         k, most_bits = unsigned(candidates.satellite[own]), -1
+        if not _sees_room(down, left, k, 1 if terms.split else candidates.least_bits[own]):
+            continue
         queue = lines.rows[lines.first[k] : lines.first[k + 1]]
         for row in queue:
             if most_bits < 0:  # It only spares a look at tasks that cannot fit.
@@ -91,6 +93,14 @@ def _fit(
     for k in range(count):
         to.delay_s[k] = delay_s(delays, waiting[to.row[k]].destination, to.station[k])
     return count, usd, spent_usd
+
+
+def _sees_room(down: Downlinks, left: Left, satellite: int, bits: int) -> bool:
+    """In a large fleet most find every station full, and this reads the least memory to say so."""
+    most_bits = 0
+    for link in range(unsigned(down.first[satellite]), unsigned(down.first[satellite + 1])):
+        most_bits = max(most_bits, left.station_bits[unsigned(down.station[link])])
+    return most_bits >= bits
 
 
 def _is_nearer(down: Downlinks, delays: Delays, task: Any, link: int, other: int) -> bool:

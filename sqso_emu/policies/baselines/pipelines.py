@@ -10,6 +10,7 @@ from sqso_emu.policies.baselines.first_fit import first_fit
 from sqso_emu.policies.capacity import SpareCapacity
 from sqso_emu.policies.options import Options
 from sqso_emu.policies.status import Status
+from sqso_emu.policies.sums import Sums
 from sqso_topologies.arrays import Bools, Floats
 
 Ranking = Callable[[Status, Bools], tuple[Candidates, Floats]]
@@ -42,7 +43,8 @@ def propose(status: Status, number: int, count: int, ranking: Ranking) -> Propos
 def pool(status: Status, room: SpareCapacity, proposals: Sequence[Proposal]) -> Options:
     """Book the choices against the true limits, then offer what is left to the rest, by rank."""
     chosen = room.fill(Options.concat([proposal.chosen for proposal in proposals]))
-    columns = zip(*(list(vars(one.candidates).values())[1:] for one in proposals), strict=True)
-    candidates = Candidates(status.lines_of(status.linked), *map(np.concatenate, columns))
+    columns = zip(*(list(vars(one.candidates).values())[:-1] for one in proposals), strict=True)
+    sums = Sums(*map(np.concatenate, columns))
+    candidates = Candidates(**vars(sums), lines=status.lines_of(status.linked))
     score = np.concatenate([proposal.score for proposal in proposals])
     return Options.concat([chosen, first_fit(status, room, candidates, score)])
