@@ -10,15 +10,8 @@ from sqso_emu.basics.columns import Columns
 from sqso_emu.model.world import World
 from sqso_emu.nodes.contacts import SAME_MOMENT_S
 from sqso_topologies.arrays import Bools, Floats, Ints
-from sqso_topologies.earth import (
-    DAY_S,
-    EQUATOR_RADIUS_KM,
-    UNIX_EPOCH_JD,
-    direction,
-    earth_turn,
-)
+from sqso_topologies.earth import DAY_S, UNIX_EPOCH_JD, direction, earth_turn, on_ground_km
 
-_ECCENTRICITY_SQUARED = 6.69437999014e-3  # Of WGS84.
 _TURN_RAD_PER_S = 7.292115e-5  # The Earth's.
 _SAMPLES, _ROUNDS = 9, 6  # Each round narrows the search for a peak to a quarter.
 _JOINED = 256  # Intervals. Apart, their small arrays would take more memory than their rows.
@@ -100,9 +93,7 @@ def peak_elevation_deg(
     """The highest between each start and end, without refraction."""
     sites, peak_deg = world.sites, np.empty(len(satellite))
     up = direction(sites.lat_deg, sites.lon_deg)
-    normal_km = EQUATOR_RADIUS_KM / np.sqrt(1 - _ECCENTRICITY_SQUARED * up[2] ** 2)
-    site_km = (normal_km + sites.altitude_m / 1000) * up
-    site_km[2] -= _ECCENTRICITY_SQUARED * normal_km * up[2]
+    site_km = on_ground_km(up, sites.altitude_m)[0]
     order = np.argsort(satellite, kind="stable")
     turn_rad = np.arctan2(*earth_turn(world.start_s + start_s)[::-1]) if len(order) else start_s
     for own in np.split(order, np.flatnonzero(np.diff(satellite[order])) + 1)[: len(order)]:

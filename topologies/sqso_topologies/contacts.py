@@ -15,7 +15,7 @@ import numpy as np
 from sqso_topologies.arrays import Floats, Floats2, Floats3, Int32s, Ints, Out
 from sqso_topologies.candidates import ABREAST, CandidateIndex, Candidates
 from sqso_topologies.compiled import unchecked_kernel
-from sqso_topologies.earth import EQUATOR_RADIUS_KM, direction
+from sqso_topologies.earth import direction, on_ground_km
 from sqso_topologies.frozen import frozen
 from sqso_topologies.hints import unsigned
 from sqso_topologies.propagation import Track, position_of
@@ -23,8 +23,6 @@ from sqso_topologies.quadratic import above_zero, value_at
 from sqso_topologies.sites import Sites
 
 _Int32s2: TypeAlias = Annotated[Int32s, 2]
-_FLATTENING = 1 / 298.257223563
-_ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
 
 
 @frozen
@@ -52,11 +50,7 @@ class Horizons:
     def __init__(self, sites: Sites, min_elevation_deg: Floats, step_s: float) -> None:
         mask_rad = np.radians(np.broadcast_to(min_elevation_deg, len(sites)).astype(np.float64))
         self._up = direction(sites.lat_deg, sites.lon_deg)
-        normal_km = EQUATOR_RADIUS_KM / np.sqrt(1 - _ECCENTRICITY_SQUARED * self._up[2] ** 2)
-        radius_km = normal_km + sites.altitude_m / 1000
-        pivot_z_km = -_ECCENTRICITY_SQUARED * normal_km * self._up[2]
-        self._position_km = radius_km * self._up
-        self._position_km[2] += pivot_z_km
+        self._position_km, radius_km, pivot_z_km = on_ground_km(self._up, sites.altitude_m)
         self._index = CandidateIndex(self._position_km, mask_rad, step_s)
         level_km = radius_km * np.cos(mask_rad)
         # The inequality above, multiplied out so that it takes positions from the Earth's centre.

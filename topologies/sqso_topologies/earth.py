@@ -9,6 +9,8 @@ from sqso_topologies.arrays import Floats, Ints
 
 DAY_S = 86_400.0
 EQUATOR_RADIUS_KM = 6_378.137
+_FLATTENING = 1 / 298.257223563  # Of WGS84.
+ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
 LIGHT_KM_PER_S = 299_792.458
 J2000_S = 946_728_000.0
 UNIX_EPOCH_JD = 2_440_587.5
@@ -18,6 +20,16 @@ def direction(lat_deg: Floats, lon_deg: Floats) -> Floats:
     """Return unit vectors for latitudes and longitudes, with x, y and z on the first axis."""
     lat, lon = np.broadcast_arrays(np.radians(lat_deg), np.radians(lon_deg))
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def on_ground_km(up: Floats, altitude_m: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return positions for local verticals, their distances from where those meet the Earth's
+    axis, and that point's z."""
+    normal_km = EQUATOR_RADIUS_KM / np.sqrt(1 - ECCENTRICITY_SQUARED * up[2] ** 2)
+    radius_km, pivot_z_km = normal_km + altitude_m / 1000, -ECCENTRICITY_SQUARED * normal_km * up[2]
+    position_km = radius_km * up
+    position_km[2] += pivot_z_km
+    return position_km, radius_km, pivot_z_km
 
 
 def cell_centres_deg(cell_deg: float) -> tuple[Floats, Floats]:

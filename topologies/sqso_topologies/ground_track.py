@@ -2,10 +2,9 @@
 
 import math
 
-from sqso_topologies.earth import EQUATOR_RADIUS_KM
+from sqso_topologies.earth import ECCENTRICITY_SQUARED, EQUATOR_RADIUS_KM
 from sqso_topologies.propagation import Track
 
-_ECCENTRICITY2 = 6.69437999014e-3
 _TAN_EIGHTH = math.sqrt(2) - 1
 
 
@@ -27,9 +26,9 @@ def beneath(x: float, y: float, z: float) -> tuple[float, float, float, float]:
     """The local vertical, of any length, and the height in km."""
     # To first order in the flattening, which is right to a metre on the ground.
     radius_km2 = x * x + y * y + z * z
-    radius_km, bulge_km = math.sqrt(radius_km2), EQUATOR_RADIUS_KM * _ECCENTRICITY2 * z * z
+    radius_km, bulge_km = math.sqrt(radius_km2), EQUATOR_RADIUS_KM * ECCENTRICITY_SQUARED * z * z
     bulge_km /= radius_km2
-    squeeze = 1 - _ECCENTRICITY2 * (EQUATOR_RADIUS_KM + bulge_km / 2) / (radius_km + bulge_km)
+    squeeze = 1 - ECCENTRICITY_SQUARED * (EQUATOR_RADIUS_KM + bulge_km / 2) / (radius_km + bulge_km)
     return x * squeeze, y * squeeze, z, radius_km - EQUATOR_RADIUS_KM + bulge_km / 2
 
 
