@@ -11,10 +11,10 @@ import numpy as np
 import shapely
 
 from sqso_emu.readers import sites
+from sqso_emu.readers.features import find_features
 from sqso_emu.readers.files import limits
 from sqso_emu.readers.files.archives import PathLike, place_of, read_parts
 from sqso_emu.readers.files.names import clean, key, listing, quote
-from sqso_emu.readers.files.structured import is_json, is_xml, parse_json, parse_xml
 from sqso_emu.readers.files.text import decode
 from sqso_emu.readers.polygons import line_of, polygon_of, positions
 from sqso_topologies.earth import direction
@@ -123,25 +123,20 @@ def _features(path: PathLike) -> tuple[str, list[Feature]]:
     for part in [p for p in parts if re.search(r"\.kml\W*$", p.place, re.I)] or parts:
         if part.is_workbook or part.data.startswith(b"PAR1"):
             continue
-        place, text = part.place, decode(part)
-        if is_xml(text):
-            root = parse_xml(text, place)
-            if root.tag == "kml" or root.find(".//placemark") is not None:
-                layout = "KML"
-                for number, mark in enumerate(root.iter("placemark"), 1):
-                    name = _name(sites.placemark_feature(mark))
-                    features.append((f"{place}, Placemark {number}", name, _geometry(mark)))
-        elif is_json(text):
-            values = parse_json(text, place)
-            top = values[0] if isinstance(values[0], dict) else {}
-            if sites.other_crs(top):
-                raise InputError(f"{place}: its crs is not WGS84. Export it in EPSG:4326.")
+        place, found = part.place, find_features(decode(part), part.place)
+        if found.layout == "KML":
+            layout = found.layout
+            for number, one in enumerate(found.features, 1):
+                geometry = _geometry(one["placemark"])
+                features.append((f"{place}, Placemark {number}", _name(one), geometry))
+        elif found.layout.endswith("JSON"):
+            top = found.parsed[0] if isinstance(found.parsed[0], dict) else {}
             if top.get("type") == "Topology" or "spatialReference" in top:
                 raise InputError(f"{place}: TopoJSON and Esri JSON are not read. Export GeoJSON.")
             bare = "type" in top and top.keys() & {"coordinates", "geometries"}
-            found = [{"geometry": value} for value in values] if bare else sites.features_in(values)
-            layout = "GeoJSON" if found or "features" in top else layout
-            for number, one in enumerate(found, 1):
+            own = [{"geometry": value} for value in found.parsed] if bare else found.features
+            layout = "GeoJSON" if bare or found.layout == "GeoJSON" else layout
+            for number, one in enumerate(own, 1):
                 features.append((f"{place}, feature {number}", _name(one), one["geometry"]))
     return layout, features
 

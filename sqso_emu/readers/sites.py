@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
-from xml.etree.ElementTree import Element
 
 import numpy as np
 
@@ -16,13 +15,14 @@ from sqso_emu.readers.coordinates import (
     hemisphere_columns,
     read_coordinates,
 )
+from sqso_emu.readers.features import find_features
 from sqso_emu.readers.files import limits
 from sqso_emu.readers.files.archives import PathLike, place_of
 from sqso_emu.readers.files.documents import Document, read_documents
 from sqso_emu.readers.files.names import clean, key, listing, quote
 from sqso_emu.readers.files.numbers import is_number
 from sqso_emu.readers.files.records import json_tables, records_table
-from sqso_emu.readers.files.structured import is_json, is_xml, leaves, parse_json, parse_xml
+from sqso_emu.readers.files.structured import leaves
 from sqso_emu.readers.files.table import Table
 from sqso_emu.readers.measures import DEGREES, LENGTH_M, Measure
 from sqso_topologies.arrays import Floats
@@ -155,56 +155,25 @@ def _site_table(documents: list[Document], place: str) -> tuple[Table, str]:
 
 def _tables(document: Document) -> list[tuple[Table, str]]:
     place = document.place
-    if is_xml(document.text):
-        root = parse_xml(document.text, place)
-        if root.tag == "kml" or root.find(".//placemark") is not None:
-            records = [_feature(placemark_feature(element)) for element in root.iter("placemark")]
-            if not records:
-                raise InputError(f"{place}: no site to use (the KML has no Placemark).")
-            return [(records_table(records, place, "XML"), "KML")]
+    found = find_features(document.text, place)
+    if found.layout in ("KML", "GeoJSON"):
+        is_kml = found.layout == "KML"
+        if not found.features:
+            why = "the KML has no Placemark" if is_kml else "the file lists none"
+            raise InputError(f"{place}: no site to use ({why}).")
+        records = list(map(_feature, found.features))
+        return [(records_table(records, place, "XML" if is_kml else "JSON"), found.layout)]
+    if found.layout == "XML":
+        root = found.parsed
         holders = [e for e in root.iter() if _is_header([*map(key, e.attrib), *(c.tag for c in e)])]
         holders = [e for e in holders if e.tag not in _NOT_SITES]
         records = [{"id": e.tag.upper(), **e.attrib, **leaves(e)} for e in holders]
         return [
             (records_table(records, place, "XML"), "GPX" if root.tag == "gpx" else "StarPerf XML")
         ]
-    if is_json(document.text):
-        values = parse_json(document.text, place)
-        top = values[0]
-        if isinstance(top, dict) and other_crs(top):
-            raise InputError(f"{place}: its crs is not WGS84. Export it in EPSG:4326.")
-        if isinstance(top, dict) and top.get("features") == []:
-            raise InputError(f"{place}: no site to use (the file lists none).")
-        if found := features_in(values):
-            return [(records_table(list(map(_feature, found)), place, "JSON"), "GeoJSON")]
-        return [(table, "JSON list") for table in json_tables(values, place, _is_header)]
+    if found.layout == "JSON":
+        return [(table, "JSON list") for table in json_tables(found.parsed, place, _is_header)]
     return [_named_columns(table) for table in document.tables(_is_header)]
-
-
-def other_crs(top: dict[str, Any]) -> str:
-    """The name of a stated reference system other than longitude and latitude, or nothing."""
-    stated = str(top.get("crs") or "")
-    return "" if re.search("CRS84|4326|4979|4258|4269", stated, re.I) else stated
-
-
-def features_in(value: Any) -> list[dict[str, Any]]:
-    """The features of GeoJSON, wherever they lie."""
-    if isinstance(value, dict) and "geometry" in value:
-        return [value]
-    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    return [feature for each in inner for feature in features_in(each)]
-
-
-def placemark_feature(placemark: Element) -> dict[str, Any]:
-    """As a feature. Only a Point is a site: LookAt and Camera are places to look from."""
-    properties = {"name": placemark.findtext("name", "")}
-    for data in (*placemark.iter("data"), *placemark.iter("simpledata")):
-        name, text = data.get("name", ""), data.findtext("value", data.text or "")
-        if key(name) != "name" or not properties["name"]:
-            properties["name" if key(name) == "name" else name] = text
-    points = [point.findtext("coordinates", "") for point in placemark.iter("point")]
-    point = points[0].split(",") if len(points) == 1 else []
-    return {"geometry": {"coordinates": point}, "properties": properties}
 
 
 def _feature(feature: dict[str, Any]) -> dict[str, Any]:
