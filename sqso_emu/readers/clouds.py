@@ -22,7 +22,8 @@ _MONTHS = {
     for number, name in enumerate(_ENGLISH.split(), 1)
     for spelling in (name, name[:3], name[:4], str(number), f"{number:02}", f"{number}.0")
 }
-_CLOUD = r"(mean|total|avg|average)*(cloud\w*|tcc|clt|cfc)"
+_NOT_COVER = "free|less|top|base|height|ceiling|optical|thickness|water|liquid|ice|type"
+_CLOUD = rf"(mean|total|avg|average)*(cloud(?!{_NOT_COVER})\w*|tcc|clt|cfc)"
 _CALENDAR = "|".join(name for name in _MONTHS if name.isalpha())
 
 

@@ -52,7 +52,9 @@ def _flag(value: Any) -> bool:
 def line_of(given: Any, said: set[str]) -> Any:
     if len(np.unique(points := positions(given), axis=0)) < 2:
         raise InputError("a line needs two different positions.")
-    return _folded(shapely.LineString(_unwrapped(points, False, said)))
+    if not (line := shapely.LineString(_unwrapped(points, False, said))).length:
+        raise InputError("its positions are one place. To go round the Earth, add some between.")
+    return _folded(line)
 
 
 def polygon_of(rings: Any, said: set[str]) -> Any:

@@ -129,3 +129,18 @@ def test_a_bad_table_of_cloud_is_refused_with_its_line(tmp_path, row, cause):
     (tmp_path / "c.csv").write_text(f"lat,lon,month,cloud\n1,2,1,0.5\n{row}\n3,4,1,0.2\n")
     with pytest.raises(InputError, match=rf"c\.csv, line 3.*{cause}"):
         read_clouds(tmp_path / "c.csv")
+
+
+@pytest.mark.parametrize("other", ["cloud_free", "Cloudless (%)", "cloud_base_m", "cloud_top_km"])
+def test_another_fact_about_cloud_is_not_taken_for_its_cover(tmp_path, other):
+    (tmp_path / "c.csv").write_text(f"lat,lon,{other}\n1,2,0.9\n")
+    with pytest.raises(InputError, match="no column of cloud cover"):
+        read_clouds(tmp_path / "c.csv")
+    (tmp_path / "c.csv").write_text(f"lat,lon,{other},cloud_fraction\n1,2,0.9,0.1\n")
+    assert set(read_clouds(tmp_path / "c.csv").share) == {0.1}
+
+
+def test_a_line_from_one_side_of_the_map_to_the_other_has_no_length(tmp_path):
+    (tmp_path / "a.json").write_text('{"type": "LineString", "coordinates": [[-180, 0], [180, 0]]}')
+    with pytest.raises(InputError, match="feature 1: its positions are one place"):
+        inspect_areas(tmp_path / "a.json")
