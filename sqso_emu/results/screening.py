@@ -1,6 +1,6 @@
 """What the stages that screen scenes removed on board, and what that is worth."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +9,37 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from sqso_emu.basics.columns import find
 from sqso_emu.model.world import World
 from sqso_emu.results.class_figures import ratio
+from sqso_topologies.arrays import Ints
 
 _COUNTS = ("scenes", "scenes_discarded", "input_bits", "discarded_bits", "trimmed_bits")
 _STAGES = ["task", "satellite", "step", "cycles", "input_bits", "output_bits", "discarded"]
 
 
-def _parts(folder: Path, table: str, columns: list[str]) -> Iterator[pa.Table]:
-    for path in sorted((folder / f"{table}.parquet").glob("part-*.parquet")):
-        yield pq.ParquetFile(path).read(columns)
+def _paths(folder: Path, table: str) -> list[Path]:
+    return sorted((folder / f"{table}.parquet").glob("part-*.parquet"))
+
+
+class _Kinds:
+    """Looks up tasks' classes in those parts of tasks.parquet whose ids may hold them."""
+
+    def __init__(self, folder: Path, names: Sequence[str]) -> None:
+        self._names = pa.array(names)
+        paths = _paths(folder, "tasks") if len(names) > 1 else []
+        ends = (pc.min_max(pq.ParquetFile(path).read(["task"])["task"]).as_py() for path in paths)
+        self._parts = [(p, e) for p, e in zip(paths, ends, strict=True) if e["min"] is not None]
+
+    def of(self, task: Ints) -> Ints:
+        wanted, place = np.unique(task, return_inverse=True)
+        kinds = np.zeros(len(wanted), np.int64)
+        for path, ends in self._parts:
+            if np.searchsorted(wanted, ends["min"]) < np.searchsorted(wanted, ends["max"], "right"):
+                part = pq.ParquetFile(path).read(["task", "class"])
+                at = find(wanted, part["task"].to_numpy())
+                kinds[at[at >= 0]] = pc.index_in(part["class"], self._names).to_numpy()[at >= 0]
+        return kinds[place]
 
 
 def screening_figures(
@@ -26,25 +47,18 @@ def screening_figures(
 ) -> dict[str, Any]:
     """`total` adds up a column of intervals.parquet."""
     screens = np.zeros((len(world.classes.names), world.classes.lengths.max() + 1), bool)
-    for kind, keys in enumerate(world.scenario.workload.resolved.values()):
-        screens[kind, 1 : len(keys.stages) + 1] = [stage.screens for stage in keys.stages]
+    for number, keys in enumerate(world.scenario.workload.resolved.values()):
+        screens[number, 1 : len(keys.stages) + 1] = [stage.screens for stage in keys.stages]
     if not screens.any():
         return {}
-    names, hardware, catalog_id = (
-        pa.array(world.classes.names),
-        world.hardware,
-        world.elements.catalog_id,
-    )
-    tasks = pa.concat_tables(
-        pa.table({"task": part["task"], "kind": pc.index_in(part["class"], names)})
-        for part in _parts(folder, "tasks", ["task", "class"])
-    ).sort_by("task")
-    ids, kinds = tasks["task"].to_numpy(), tasks["kind"].to_numpy()
+    hardware, catalog_id = world.hardware, world.elements.catalog_id
+    kinds = _Kinds(folder, world.classes.names)
     counts = dict.fromkeys(_COUNTS, 0)
     cycles, removed_bits = np.zeros((2, len(hardware)))
-    for part in _parts(folder, "stages", _STAGES):
+    for path in _paths(folder, "stages"):
+        part = pq.ParquetFile(path).read(_STAGES)
         task, satellite, step, spent, given, left, gone = (part[n].to_numpy() for n in _STAGES)
-        kind, row = kinds[np.searchsorted(ids, task)], np.searchsorted(catalog_id, satellite)
+        kind, row = kinds.of(task), np.searchsorted(catalog_id, satellite)
         own = screens[kind, step] & (task >= first_id)
         first = own & (step == screens.argmax(axis=1)[kind])
         columns = first, own & gone, given[first], given[own & gone], (given - left)[own & ~gone]

@@ -11,6 +11,7 @@ import sqso_emu
 from sqso_emu.model.inputs import build_world
 from sqso_emu.parts.tasks import NewTasks
 from sqso_emu.results.imaging_text import screening_sentences
+from sqso_emu.results.screening import _Kinds
 from tiny import run_small, small
 
 
@@ -105,3 +106,19 @@ def test_the_audit_sees_a_false_saving_and_a_false_sky(screened, tmp_path):
     found = " ".join(sqso_emu.audit(folder).violations)
     assert all(f"screening.{name}" in found for name in summary["screening"])
     assert "their cloud cover" in found
+
+
+def test_classes_are_looked_up_a_part_at_a_time(tmp_path):
+    cloudy = chain(mean=0.5, discard_above=0.5)
+    classes = {"early": {"stages": cloudy}, "late": {"stages": cloudy[::-1]}}
+    keys = {"workload.classes": classes, "policy.name": "onboard", "duration": "6min"}
+    run = run_small(tmp_path, keys | {"output.checkpoint": "0.000001s"})
+    tasks = run.table("tasks").to_pandas()
+    rows = run.table("stages").to_pandas().merge(tasks[["task", "class"]])
+    rows = rows[rows.step == rows["class"].map({"early": 1, "late": 2})]
+    assert rows["class"].nunique() == 2
+    assert run.summary["screening"]["input_bits"] == rows.input_bits.sum()
+
+    kinds, last = _Kinds(tmp_path, list(classes)), tasks.nlargest(20, "task")
+    min((tmp_path / "tasks.parquet").iterdir()).unlink()  # The last tasks do not need it.
+    assert kinds.of(last.task.to_numpy()).tolist() == (last["class"] == "late").tolist()
