@@ -1,5 +1,6 @@
 """What a figure shows, apart from how it is drawn. Its CSV comes from the same numbers."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -71,6 +72,12 @@ class Chart:
             f"{self.caption} Not drawn, being zero or undefined throughout: {'; '.join(empty)}."
         )
         return replace(self, caption=caption, panels=kept, table=self.rows())
+
+
+def kind_along(groups: Sequence[Group], key: str) -> Literal["marked", "points"]:
+    """Lines join only amounts, such as 12, "2h" or "none": names have no order."""
+    values = (value_text(group.values[key]) for group in groups if key in group.values)
+    return "marked" if all(re.match(r"-?\d|none$", value) for value in values) else "points"
 
 
 def with_completion(label: str, groups: Sequence[Group]) -> str:

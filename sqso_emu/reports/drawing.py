@@ -269,15 +269,17 @@ def _lines(axes: Axes, panel: Panel) -> None:
     named = any(isinstance(x, str) for series in panel.series for x in series.x)
     for guide in panel.guides:
         axes.plot(_numbers(guide.x), _numbers(guide.y), color="#999999", linewidth=1)
-    for series in panel.series:
+    for n, series in enumerate(panel.series):
         x = _places(panel, series) if named else _numbers(series.x)
+        if named and panel.kind == "points":  # Side by side, so that none hides another.
+            x += 0.5 * ((n + 0.5) / len(panel.series) - 0.5)
         # Dashes let a line show through another that has the same values.
         dashes = "none" if panel.kind == "points" else _DASHES[series.style % len(_DASHES)]
         if panel.kind == "lines" and len(x) > 1:
             axes.plot(x, _numbers(series.y), linestyle=dashes, **_look(series))
         else:
             marks: Any = {"marker": _marker(series), "capsize": 2.5, "elinewidth": 0.9}
-            marks |= {"markersize": 7} if panel.kind == "points" else {}
+            marks |= {"markersize": 7} if panel.kind == "points" and not named else {}
             axes.errorbar(
                 x, _numbers(series.y), _errors(series), linestyle=dashes, **marks, **_look(series)
             )

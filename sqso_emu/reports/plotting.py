@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from sqso_emu.reports import drawing
-from sqso_emu.reports.charts import Chart, Panel, axis_label, measured
+from sqso_emu.reports.charts import Chart, Panel, axis_label, kind_along, measured
 from sqso_emu.reports.choosing import Choice, Keys
 from sqso_emu.reports.reporting import Source
 from sqso_emu.results.answer import Metric
@@ -75,7 +75,8 @@ def _panel(choice: Choice, x: str, metric: Metric, log: str) -> Panel:
         along = [value_text(place) if named else place for place, _ in own]
         series.append(measured(name, style, along, [group for _, group in own], metric))
     y_label = choice.name(metric.key, axis_label(metric, choice.groups))
-    panel = Panel("marked", x_label, y_label, series, "x" in log, "y" in log)
+    kind = kind_along(choice.groups, _along(choice.groups[0], x))
+    panel = Panel(kind, x_label, y_label, series, "x" in log, "y" in log)
     if panel.log_x and named:
         raise InputError(f"--log x: the values of {x} are not all numbers")
     for key, values in ((x, places * panel.log_x), (metric.key, [*_ys(panel)] * panel.log_y)):
@@ -110,13 +111,17 @@ def _places(choice: Choice, x: str) -> tuple[str, list[Any]]:
     return choice.key_name(x), [table.get(x) for table in tables]
 
 
+def _along(group: Group, x: str) -> str:
+    """The key that changes from one point of a line to the next."""
+    return x if x in group.values or x == _POLICY else next(iter(group.values), x)
+
+
 def _line(choice: Choice, group: Group, x: str) -> str:
     """A line is named for all that tells its runs from others, but for what it runs along."""
-    along = x if x in group.values or x == _POLICY else next(iter(group.values), x)
     words = [choice.name(group.label)] * (x != _POLICY)
     for key in group.values:
         if key == TYPE:
             words.append(choice.value_name(group, key))
-        elif key != along:
+        elif key != _along(group, x):
             words.append(f"{choice.key_name(key)} {choice.value_name(group, key)}")
     return ", ".join(words)

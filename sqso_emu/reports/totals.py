@@ -3,7 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sqso_emu.reports.charts import Chart, ChartSeries, Panel, axis_label, measured, with_completion
+from sqso_emu.reports.charts import (
+    Chart,
+    ChartSeries,
+    Panel,
+    axis_label,
+    kind_along,
+    measured,
+    with_completion,
+)
 from sqso_emu.results.answer import METRICS, Metric, cost, headline
 from sqso_emu.results.study import TYPE, Group, is_number, value_text
 
@@ -132,7 +140,7 @@ def _curves(groups: Sequence[Group], key: str, metrics: Sequence[Metric]) -> lis
     lines = list(enumerate(named.items()))
     return [
         Panel(
-            "marked",
+            kind_along(groups, key),
             key_in_words(key),
             axis_label(metric, groups),
             [measured(label, n, x(own), own, metric) for n, (label, own) in lines],

@@ -200,3 +200,16 @@ def test_letters_that_no_font_has_are_spelled_out_and_never_boxes(made_up, tmp_p
         assert (
             "no installed font" in drawn.caption and "東京" in next(csv.DictReader(file))["series"]
         )
+
+
+@pytest.mark.parametrize(
+    ("values", "joined"),
+    [(["polar", "12-sites"], False), (["1h", "2h"], True), ([5, "none"], True)],
+)
+def test_lines_join_amounts_but_not_names(made_up, values, joined):
+    study = made_up(*(("a", {KEY: value}, {}) for value in values))
+    for x in (None, "task_energy_j"):
+        (axes,) = sqso_emu.plot(study, x=x, y="completion_share").axes
+        assert (axes.containers[0].lines[0].get_linestyle() != "None") == joined
+    (chart,) = totals.sweep_curves(study.groups)
+    assert (chart.panels[0].kind == "marked") == joined
