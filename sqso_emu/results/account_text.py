@@ -112,7 +112,8 @@ def life(s: Figures) -> str:
     worn, weighed = s["battery_limited_satellites"], round(s["weighed_satellites"])
     said = f"satellites last {figure(s['satellite_life_years'], 2)} years"
     if worn:
-        said += f", as the batteries of {max(1, round(worn)):,} of {weighed:,} wear out early"
+        early = f"{max(1, round(worn)):,} of {weighed:,}"
+        said += f" on average, as the batteries of {early} wear out early"
     else:
         said += ", their design life"
         if years := s["shortest_battery_years"]:

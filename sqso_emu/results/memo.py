@@ -66,9 +66,11 @@ def _alone(group: Group) -> list[str]:
         said.append(_sentence(words.life(s)))
     hours = (s["intervals"] - group.runs[0].scenario.measured_intervals.start) / 3600
     hours *= group.runs[0].scenario.interval_s
+    share = group.estimate("completion_share").mean
+    did = "had no task" if share is None else f"completed {percent(share)} of their tasks"
     opening = (
-        f"Under {group.label}, {counted(round(s['satellites']), 'satellite')} completed "
-        f"{percent(s['completion_share'])} of their tasks in {max(hours, 0):.3g} h"
+        f"Under {group.label}, {counted(round(s['satellites']), 'satellite')} {did} in "
+        f"{round(max(hours, 0), 3):,g} h"
         + f" (means of {len(group.runs)} seeds)"
         * (len(group.runs) > 1)
     )
@@ -107,6 +109,10 @@ def break_even(group: Group, reference: Group, unit: str) -> float | None:
 def _against(group: Group, reference: Group) -> list[str]:
     co2, usd = (_verdict(group, reference, unit) for unit in words.UNITS)
     said = [f"With hardware, {group.label} {co2}", f"It {usd}"]
+    if group.runs[0].scenario.launch != reference.runs[0].scenario.launch:
+        said.append(
+            f"That is with {reference.label}'s launch figures for both; {group.label}'s own differ."
+        )
     done = [one.estimate("completion_share").mean or 0 for one in (group, reference)]
     if abs(done[0] - done[1]) > _NEAR_SHARE:
         said.append(

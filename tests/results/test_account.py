@@ -158,3 +158,19 @@ def test_the_figures_do_not_depend_on_how_the_tables_were_cut(tmp_path):
     assert len(list((cut.path / "stations.parquet").iterdir())) > 1
     for key in ("renewable_work_kwh", "avoided_usd", "fill_satellites", "whole_low_usd"):
         assert whole.summary[key] == cut.summary[key] > 0
+
+
+def test_the_memo_claims_no_more_than_the_run_shows(pair, tmp_path):
+    assert "years on average, as the batteries of 1 of 1 wear out early" in memo.memo(pair)[0]
+    keys = {"workload.tasks_per_minute": 0, "interval": "1h", "duration": "1h"}
+    run = run_small(tmp_path, keys | {"satellite.mass_kg": 10})
+    run.summary["intervals"] = 8760
+    (said,) = memo.memo([Group("idle", {}, [run])])
+    assert said.startswith("Under idle, 96 satellites had no task in 8,760 h.")
+
+
+def test_the_memo_says_whose_launch_figures_it_took(pair, tmp_path):
+    cheap = Group("cheap", {}, [minute(tmp_path, HARDWARE | {"launch.usd_per_kg": 1}, "onboard")])
+    said = "the same as onboard. That is with onboard's launch figures for both"
+    assert said in memo.memo([pair[0], cheap])[-1]
+    assert "for both" not in memo.memo(pair)[-1]
