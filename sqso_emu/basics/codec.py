@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from sqso_emu.basics.flattening import flattening
 from sqso_emu.basics.packed import Packed
 
-WIRE_VERSION = 1
+WIRE_VERSION = 2
 
 # A one-dimensional array is the msgpack extension whose code is its place here.
 _DTYPES = [np.dtype(name) for name in ("<f8", "<i8", "<i4", "i1", "?", "<f4", "<i2", "u1", "<u8")]
@@ -65,20 +65,17 @@ def filled(value: np.generic) -> Any:
     return dataclasses.field(metadata={_FILL: value})
 
 
-def encode(value: object, *, to_keep: bool = False) -> bytes:
-    """Tuples come back as lists. Raises TypeError for what cannot travel.
-
-    What is `to_keep` names every column, so that later code can read it.
-    """
-    packed: bytes = msgpack.packb(value, default=partial(_pack, to_keep, None))
+def encode(value: object) -> bytes:
+    """Tuples come back as lists. Raises TypeError for what cannot travel."""
+    packed: bytes = msgpack.packb(value, default=partial(_pack, False, None))
     return packed
 
 
 def encode_to_keep(value: object) -> memoryview:
-    """`encode`, for what may be too large to copy once more."""
+    """It names every column, so that later code can read it."""
     packer = msgpack.Packer(default=partial(_pack, True, None), autoreset=False)
     packer.pack(value)
-    return memoryview(packer.getbuffer())
+    return memoryview(packer.getbuffer())  # No copy. Since msgpack 1.1 it keeps the packer alive.
 
 
 def encode_frames(value: object) -> tuple[bytes, list[list[Any]], int]:

@@ -12,7 +12,6 @@ from sqso_emu.model.world import World
 from sqso_emu.nodes.layout import Layout, within
 from sqso_emu.nodes.messages import (
     CHANGES,
-    LINKED_QUEUES,
     QUEUES,
     Moves,
     SatelliteConfig,

@@ -48,7 +48,7 @@ def column(
     final: bool = False,
     when: str | None = None,
 ) -> Any:
-    """Declare an attribute with a value for each satellite. Replace it, never change it in place:
+    """Declare an attribute with a value for each satellite. Replace it, or change only a copy:
     it may be part of a message, or of the checkpoint that a run goes back to.
 
     With `initial` it is state: checkpoints keep it under its name, and one that lacks it gives it

@@ -1,6 +1,7 @@
 """The policy interface. Built-in policies use nothing else."""
 
 from contextlib import suppress
+from inspect import isfunction
 from types import MemberDescriptorType
 from typing import Any, ClassVar
 
@@ -19,10 +20,8 @@ class Policy:
     reads_whole_forecast: ClassVar[bool] = False
     """If true, a `forecast.horizon` too long to work through is refused before the run."""
 
-    @property
-    def reads_only_linked(self) -> bool:
-        """If true, a status may lack the tasks of satellites with no link. It is not inherited."""
-        return False
+    reads_only_linked: ClassVar[bool] = False
+    """If true, a status may lack the tasks of satellites with no link. It is not inherited."""
 
     def decide(self, status: Status) -> Decision:
         raise NotImplementedError(f"{type(self).__name__} must define decide(self, status)")
@@ -40,9 +39,10 @@ class Policy:
 
 
 def reads_only_linked(policy: Policy) -> bool:
-    """Whether it needs only the queues of satellites with a link. A subclass may read more, so
-    only the class's own word counts."""
-    return "reads_only_linked" in vars(type(policy)) and bool(policy.reads_only_linked)
+    """A subclass, or a method that was replaced on the object, may read more than its class."""
+    own = vars(type(policy))
+    replaced = any(isfunction(own.get(name)) for name in attributes_of(policy))
+    return "reads_only_linked" in own and not replaced and bool(policy.reads_only_linked)
 
 
 def _slots(value: object) -> dict[str, Any]:

@@ -39,7 +39,7 @@ class Sums(Columns):
     cycles: Floats  # That its CPU could take.
 
     @classmethod
-    def of(
+    def added_up(
         cls, waiting: WaitingTasks, rows: Ints, down: Downlinks, delays: Delays, first: int = 0
     ) -> Self:
         """`rows` are queues laid end to end. `down` begins with the satellite `first`."""
@@ -61,7 +61,7 @@ def sums_of_group(
     )
     own = Links(**vars(links) | {"satellite": links.satellite - group.start})
     down, rows = Downlinks(group.stop - group.start, own, stations), np.arange(len(listed))
-    return Sums.of(listed, rows, down, world.geography.delays, group.start)
+    return Sums.added_up(listed, rows, down, world.geography.delays, group.start)
 
 
 @kernel

@@ -59,7 +59,7 @@ def _suggest_key(root: type[BaseModel], parts: list[str], value: Any) -> str:
     if elsewhere and len(parts) <= 2:
         return f"; did you mean {' or '.join(elsewhere[:2])}?"
     inside = [key.rpartition(".")[2] for key in keys if key.startswith(section)]
-    return suggest(parts[-1], near or inside)
+    return suggest(parts[-1], [key for key in near or inside if key != parts[-1]])
 
 
 def _keys(model: type[BaseModel], prefix: str = "") -> Iterator[str]:

@@ -1,8 +1,9 @@
 """Whether a status lists queues or tells of changes, the policy sees the same."""
 
+from functools import partial
+
 import numpy as np
 import pytest
-from tiny import run_small, small
 
 from sqso_emu import Decision, Emulation, resume
 from sqso_emu.model.world import World
@@ -10,6 +11,7 @@ from sqso_emu.nodes import knowledge
 from sqso_emu.nodes.messages import CHANGES, LINKED_QUEUES, QUEUES
 from sqso_emu.policies.baselines.ao2 import AO2
 from sqso_emu.running.console import RunConsole
+from tiny import run_small, small
 
 ROUGH = {
     "faults.missed_config": 0.2,
@@ -63,7 +65,7 @@ def test_every_way_gives_the_same_results(tmp_path, monkeypatch, ways, policy, f
 @pytest.mark.parametrize("listed_first", [True, False])
 def test_a_checkpoint_of_one_way_goes_on_in_the_other(tmp_path, monkeypatch, listed_first):
     whole = run_small(tmp_path / "whole", ROUGH).summary["digest"]
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         if not listed_first:
             only_changes(patch)
         patch.setattr(RunConsole, "recorded", lambda c, r: setattr(c, "stop", r.interval >= 9))
@@ -73,14 +75,15 @@ def test_a_checkpoint_of_one_way_goes_on_in_the_other(tmp_path, monkeypatch, lis
     assert resume(tmp_path / "cut", engine="inline", quiet=True).summary["digest"] == whole
 
 
-def test_a_subclass_of_ao2_still_sees_the_tasks_of_satellites_with_no_link(tmp_path):
-    class Counting(AO2):
-        def decide(self, status):
-            unlinked = len(status.tasks_of(~status.linked))
-            return super().decide(status).record(unlinked=unlinked)
+def test_a_changed_ao2_still_sees_the_tasks_of_satellites_with_no_link(tmp_path):
+    def counting(policy, status):
+        return AO2.decide(policy, status).record(unlinked=len(status.tasks_of(~status.linked)))
 
-    run = run_small(tmp_path, {"ground.sites": "aws"}, policy=Counting())
-    assert min(run.table("intervals")["policy_unlinked"].to_pylist()) > 0
+    wrapped = AO2()
+    wrapped.decide = partial(counting, AO2())
+    for name, policy in ("sub", type("Sub", (AO2,), {"decide": counting})()), ("own", wrapped):
+        run = run_small(tmp_path / name, {"ground.sites": "aws"}, policy=policy)
+        assert min(run.table("intervals")["policy_unlinked"].to_pylist()) > 0
 
 
 def test_listed_queues_hold_every_task_by_satellite_priority_and_id():

@@ -55,7 +55,7 @@ def test_a_stored_table_gains_a_column_by_its_default(monkeypatch):
     class Old(Packed):
         id: Ints
 
-    kept = codec.encode(Old.of({"id": np.array([4, 5])}), to_keep=True)
+    kept = codec.encode_to_keep(Old.of({"id": np.array([4, 5])}))
 
     @codec.stored("example")
     class New(Packed):

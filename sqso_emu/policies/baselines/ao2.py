@@ -27,7 +27,7 @@ class AO2(Policy):
     served: Ints | None = field(default=None, init=False, repr=False, compare=False)
 
     @property
-    def reads_only_linked(self) -> bool:
+    def reads_only_linked(self) -> bool:  # type: ignore[override]
         return self.unscheduled != "relay"
 
     def decide(self, status: Status) -> Decision:

@@ -17,7 +17,9 @@ class Candidates(Sums):
     def of(cls, status: Status, satellites: Bools) -> Self:
         lines, sums = status.lines_of(satellites), status.sums
         if sums is None:
-            sums = Sums.of(status.store.rows, lines.rows, status.downlinks, status.geography.delays)
+            sums = Sums.added_up(
+                status.store.rows, lines.rows, status.downlinks, status.geography.delays
+            )
         elif satellites is not status.linked:
             sums = sums.where(satellites[sums.satellite])
         return cls(**vars(sums), lines=lines)

@@ -40,8 +40,9 @@ class Window:
 
     def __init__(self) -> None:
         self._now, self._harvest_j = -1, dict[int, Floats]()
-        # Rows of `net_j` from this interval on, with room after them, and the bus that they allow for.
-        self._net_from, self._net_j, self._bus_j = 0, np.zeros((0, 0), np.float32), np.zeros(0)
+        # Rows of `net_j` from an interval on, with room after them, and their bus load.
+        self._net_from, self._net_j = 0, np.zeros((0, 0), np.float32)
+        self._bus_j: Floats = np.zeros(0)
         # Rows `_first` to `_stop` are in use. The rest is room, so that few intervals copy it.
         self._first = self._stop = 0
         self._passes: ComingLinks | None = None
