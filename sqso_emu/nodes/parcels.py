@@ -146,11 +146,10 @@ class Exchange:
                 "result": state[listed],
             }
         )
-        transits = self._routes.transits
-        hop, down = self._carried & (transits.receiver >= 0), self._carried & (self._link >= 0)
+        bits = np.zeros(len(now.alive), np.int64), np.zeros(len(now.links), np.int64)
+        _add_carried(self._routes.transits, self._carried, self._link, storage.first, *bits)
         carried = Carried(
-            total_by(transits.satellite[hop] - storage.first, transits.bits[hop], len(now.alive)),
-            total_by(self._link[down], transits.bits[down], len(now.links)),
+            *bits,
             orders.where(went_down),
             self._rows[went_down],
             state[went_down] == _LOST,
@@ -286,3 +285,19 @@ def _let_go(storage: Out[Storage], rows: Ints) -> None:
     for row in rows:
         note_change(storage, row)
         remove(storage, row)
+
+
+@rare_kernel
+def _add_carried(
+    transits: Transits,
+    carried: Bools,
+    link: Ints,
+    first: int,
+    by_satellite: Out[Ints],
+    by_link: Out[Ints],
+) -> None:
+    for k in range(len(transits)):
+        if carried[k] and transits[k].receiver >= 0:
+            by_satellite[transits[k].satellite - first] += transits[k].bits
+        if carried[k] and link[k] >= 0:
+            by_link[link[k]] += transits[k].bits

@@ -61,24 +61,25 @@ def _rounds(
     sizes: Sequence[_Size],
 ) -> list[Options]:
     """Route the head of the queue and take what fits; then again, round what has filled."""
-    need_bits = np.ones_like(tasks.bits) if status.split_transfers else tasks.bits
-    target = np.zeros(len(tasks), np.int64) if stations is None else stations.astype(np.int64)
-    queue = one_queue(status, tasks)
-    waits, overbooking = need_bits <= room.radio_bits[tasks.satellite], _OVERBOOKING
-    listed = np.empty(len(queue), np.int64)
+    queue = one_queue(status, tasks)  # The next four are in its order, since each round reads them.
+    bits = tasks.bits.take(queue)
+    need_bits = np.ones_like(bits) if status.split_transfers else bits
+    target = np.zeros(len(tasks), np.int64) if stations is None else stations.take(queue)
+    waits = need_bits <= room.radio_bits.take(tasks.satellite.take(queue))
+    listed, overbooking = np.empty(len(queue), np.int64), _OVERBOOKING
     sent = []
     for size in sizes:
         largest_bits, total_bits = _station_room(status, room)
         if stations is None:
             largest_bits = largest_bits.max(keepdims=True, initial=0)
             total_bits = total_bits.sum(keepdims=True)
-        given = queue, target, tasks.bits, need_bits, largest_bits, overbooking * total_bits
+        given = target, bits, need_bits, largest_bits, overbooking * total_bits
         head = listed[: _list_head(*given, waits, np.zeros(len(total_bits), np.int64), listed)]
         if not len(head):
             break
         options = room.relay_options(
-            tasks.take(head),
-            None if stations is None else stations[head],
+            tasks.take(queue[head]),
+            None if stations is None else target[head],
             bits=int(size(need_bits[head])),
         )
         sent.append(room.fill(options, budgeted=False))
@@ -90,7 +91,6 @@ def _rounds(
 
 @kernel
 def _list_head(
-    queue: Ints,
     target: Ints,
     bits: Ints,
     need_bits: Ints,
@@ -104,8 +104,7 @@ def _list_head(
     count = wanting = 0
     for goal in range(len(most_bits)):
         wanting += most_bits[goal] > 0
-    for row in queue:
-        goal = target[row]
+    for row, goal in enumerate(target):
         if (
             waits[row]
             and need_bits[row] <= largest_bits[goal]
