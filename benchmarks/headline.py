@@ -26,27 +26,19 @@ DURATIONS = {
     "cct": "1h",
     "optimal": "2min",
 }
+_WITH_TARGETS = ("sunlit", "lyapunov", "passes", "lookahead", "nearest", "cct")
 
 
 def measure(rounds: int = 3, policies: bool = True) -> dict[str, float]:
     day = standard_load()
     timed_run(day.replace({"duration": "1min"}))  # Compiles.
     floors_s, steps = [floor_s(day)], day.intervals * 5544
-    ways = {
-        "ao2, Ray": (day,),
-        "ao2, inline": (day, "--engine", "inline"),
-        "ao2, Ray, trace on": (day.replace({"output.trace": True}),),
-    }
-    # A shared machine's speed drifts, so everything is timed in turns and medians are compared.
-    turns: dict[str, list[Timed]] = {name: [] for name in ways}
-    for _ in range(rounds):
-        for name, way in ways.items():
-            turns[name].append(timed_run(*way))
-        floors_s.append(floor_s(day))
-    day_floor_s = statistics.median(floors_s)
     runs = {
-        name: sorted(own, key=lambda run: run.run_s)[rounds // 2] for name, own in turns.items()
+        "ao2, Ray": _in_turns(floors_s, 2 * rounds + 1, day),
+        "ao2, inline": _in_turns(floors_s, rounds, day, "--engine", "inline"),
+        "ao2, Ray, trace on": _in_turns(floors_s, rounds, day.replace({"output.trace": True})),
     }
+    day_floor_s = statistics.median(floors_s)
     figures = {
         "floor, s": day_floor_s,
         "floor, slowest over fastest": max(floors_s) / min(floors_s),
@@ -54,29 +46,55 @@ def measure(rounds: int = 3, policies: bool = True) -> dict[str, float]:
         "skyfield, geometry only, satellite-steps/s": others.skyfield_steps_per_s(day),
         f"{others.RIVAL}, satellite-steps/s": others.rival_steps_per_s(),
     }
-    if len({run.digest for run in runs.values()}) > 1:
+    if len({run.digest for turns in runs.values() for _, run in turns}) > 1:
         raise RuntimeError("the engines disagree")
-    for name, run in runs.items():
-        figures[f"{name}, s"] = run.run_s
-        figures[f"{name}, satellite-steps/s"] = steps / run.run_s
-        figures[f"{name}, x floor"] = run.run_s / day_floor_s
-        figures[f"{name}, peak GiB"] = run.peak_gib
-        figures[f"{name}, s outside run_s"] = run.wall_s - run.run_s
+    for name, turns in runs.items():
+        run_s = statistics.median(run.run_s for _, run in turns)
+        figures[f"{name}, s"], figures[f"{name}, satellite-steps/s"] = run_s, steps / run_s
+        figures[f"{name}, x floor"] = turns[len(turns) // 2][0]
+        figures[f"{name}, x floor, least"], figures[f"{name}, x floor, most"] = (
+            turns[0][0],
+            turns[-1][0],
+        )
+        figures[f"{name}, peak GiB"] = max(run.peak_gib for _, run in turns)
+        figures[f"{name}, s outside run_s"] = statistics.median(
+            run.wall_s - run.run_s for _, run in turns
+        )
     for name, changes in (("two types", TYPES), ("all parts", ALL_PARTS)):
-        timed_run(standard_load(changes | {"duration": "2min"}))
         scenario = standard_load(changes | {"duration": "12h"})
-        figures[f"ao2, {name}, Ray, x floor"] = timed_run(scenario).run_s / floor_s(scenario)
+        figures[f"ao2, {name}, Ray, x floor"] = _floors(scenario, rounds)
     figures["learning environment, 48 satellites, steps/s"] = _learning_steps_per_s()
     for phase, ms in phases_ms(standard_load({"duration": "6h"})).items():
         figures[f"phase: {phase}, ms an interval"] = ms
     for policy, duration in DURATIONS.items() if policies else ():
         scenario = standard_load({"policy.name": policy, "duration": duration})
-        timed_run(scenario.replace({"duration": "2min"}), "--engine", "inline")  # Compiles.
-        own_floor_s = floor_s(scenario)
-        for engine in ("ray", "inline"):
-            run = timed_run(scenario, "--engine", engine)
-            figures[f"{policy}, {duration}, {engine}, x floor"] = run.run_s / own_floor_s
+        turns_wanted = rounds if policy in _WITH_TARGETS else 1
+        figures[f"{policy}, {duration}, Ray, x floor"] = _floors(scenario, turns_wanted)
     return figures
+
+
+def _floors(scenario: Scenario, rounds: int) -> float:
+    timed_run(scenario.replace({"duration": "2min"}), "--engine", "inline")  # Compiles.
+    return _in_turns([_steady_floor_s(scenario)], rounds, scenario)[rounds // 2][0]
+
+
+def _in_turns(
+    floors_s: list[float], rounds: int, scenario: Scenario, *flags: str
+) -> list[tuple[float, Timed]]:
+    """Runs from the fewest floors up. A shared machine's speed drifts, so each is set against the
+    floors just before and after it. Those are added to `floors_s`, which has the first."""
+    turns = []
+    for _ in range(rounds):
+        run = timed_run(scenario, *flags)
+        floors_s.append(_steady_floor_s(scenario))
+        turns.append((run.run_s / statistics.mean(floors_s[-2:]), run))
+    return sorted(turns, key=lambda turn: turn[0])
+
+
+def _steady_floor_s(scenario: Scenario) -> float:
+    return statistics.mean(
+        floor_s(scenario) for _ in range(max(1, min(360 // scenario.intervals, 6)))
+    )
 
 
 def _learning_steps_per_s(episodes: int = 5) -> float:
