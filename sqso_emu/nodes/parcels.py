@@ -146,10 +146,16 @@ class Exchange:
                 "result": state[listed],
             }
         )
-        bits = np.zeros(len(now.alive), np.int64), np.zeros(len(now.links), np.int64)
-        _add_carried(self._routes.transits, self._carried, self._link, storage.first, *bits)
+        by_satellite, by_link = (
+            np.zeros(len(now.alive), np.int64),
+            np.zeros(len(now.links), np.int64),
+        )
+        _add_carried(
+            self._routes.transits, self._carried, self._link, storage.first, by_satellite, by_link
+        )
         carried = Carried(
-            *bits,
+            by_satellite,
+            by_link,
             orders.where(went_down),
             self._rows[went_down],
             state[went_down] == _LOST,
