@@ -15,6 +15,7 @@ from sqso_emu.model.supply import idle_and_busy
 from sqso_emu.model.world import World
 from sqso_emu.parts.ageing import YEAR_S
 from sqso_emu.results.class_figures import ratio
+from sqso_emu.results.folder import table_parts
 from sqso_topologies.arrays import Floats
 
 _GREEN = ("renewable", "curtailed")
@@ -50,7 +51,7 @@ def _green(folder: Path, world: World, summary: Mapping[str, Any]) -> dict[str, 
 
 def _station_rows(folder: Path, world: World) -> Iterator[dict[str, Floats]]:
     """After the warm-up, by interval and station."""
-    for path in sorted((folder / "stations.parquet").glob("part-*.parquet")):
+    for path in table_parts(folder, "stations"):
         part = pq.ParquetFile(path).read(_READ, use_threads=False)
         rows = {name: part[name].to_numpy().reshape(-1, len(world.sites)) for name in _READ}
         measured = rows["interval"][:, 0] >= world.scenario.measured_intervals.start

@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 from sqso_emu.model.world import World
 from sqso_emu.parts.tasks import GROUND, ONBOARD
 from sqso_emu.results.class_figures import completed, ratio
+from sqso_emu.results.folder import table_parts
 from sqso_emu.results.recorder import write_table
 from sqso_topologies.arrays import Floats, Ints
 
@@ -45,7 +46,7 @@ def area_figures(folder: Path, world: World, first_id: int, end_s: float) -> dic
 
 def _scenes(folder: Path, world: World, first_id: int) -> Iterator[dict[str, Any]]:
     names = {"area": pa.array(world.area_names), "outcome": pa.array(world.outcomes)}
-    for path in sorted((folder / "tasks.parquet").glob("part-*.parquet")):
+    for path in table_parts(folder, "tasks"):
         part = pq.ParquetFile(path).read(["task", *names, *_NULLS])
         part = part.filter(
             pc.and_(part["area"].is_valid(), pc.greater_equal(part["task"], first_id))

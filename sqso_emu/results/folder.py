@@ -181,3 +181,8 @@ def check_text(text: str, place: str) -> None:
         text.encode()
     except UnicodeEncodeError:
         raise InputError(f"{place}: {text!a:.200} is not valid UTF-8") from None
+
+
+def table_parts(folder: Path, table: str) -> list[Path]:
+    """In the order in which they were stored."""
+    return sorted((folder / f"{table}.parquet").glob("part-*.parquet"))

@@ -20,7 +20,7 @@ from sqso_emu.parts.links import Orders
 from sqso_emu.parts.tasks import TaskRecords
 from sqso_emu.policies.decision import RECORDED
 from sqso_emu.results.column_store import ColumnStore
-from sqso_emu.results.folder import atomic
+from sqso_emu.results.folder import atomic, table_parts
 from sqso_emu.results.interval import IntervalResult, Rows
 from sqso_emu.results.tables import (
     DIGESTED,
@@ -192,7 +192,7 @@ class Recorder:
 
     def _write_intervals(self, totals: list[dict[str, float | str]]) -> None:
         """A policy may record a figure in some intervals only, yet every part needs its column."""
-        earlier = sorted((self._folder / "intervals.parquet").glob("part-*.parquet"))
+        earlier = table_parts(self._folder, "intervals")
         # The oldest is widened first, so it knows every name, and the newest shows if all do.
         known = [pq.read_schema(path).names for path in earlier[:1] + earlier[-1:]]
         names = {name for row in [*known, *totals] for name in row if name.startswith(RECORDED)}

@@ -12,14 +12,11 @@ import pyarrow.parquet as pq
 from sqso_emu.basics.columns import find
 from sqso_emu.model.world import World
 from sqso_emu.results.class_figures import ratio
+from sqso_emu.results.folder import table_parts
 from sqso_topologies.arrays import Ints
 
 _COUNTS = ("scenes", "scenes_discarded", "input_bits", "discarded_bits", "trimmed_bits")
 _STAGES = ["task", "satellite", "step", "cycles", "input_bits", "output_bits", "discarded"]
-
-
-def _paths(folder: Path, table: str) -> list[Path]:
-    return sorted((folder / f"{table}.parquet").glob("part-*.parquet"))
 
 
 class _Kinds:
@@ -27,7 +24,7 @@ class _Kinds:
 
     def __init__(self, folder: Path, names: Sequence[str]) -> None:
         self._names = pa.array(names)
-        paths = _paths(folder, "tasks") if len(names) > 1 else []
+        paths = table_parts(folder, "tasks") if len(names) > 1 else []
         ends = (pc.min_max(pq.ParquetFile(path).read(["task"])["task"]).as_py() for path in paths)
         self._parts = [(p, e) for p, e in zip(paths, ends, strict=True) if e["min"] is not None]
 
@@ -55,7 +52,7 @@ def screening_figures(
     kinds = _Kinds(folder, world.classes.names)
     counts = dict.fromkeys(_COUNTS, 0)
     cycles, removed_bits = np.zeros((2, len(hardware)))
-    for path in _paths(folder, "stages"):
+    for path in table_parts(folder, "stages"):
         part = pq.ParquetFile(path).read(_STAGES)
         task, satellite, step, spent, given, left, gone = (part[n].to_numpy() for n in _STAGES)
         kind, row = kinds.of(task), np.searchsorted(catalog_id, satellite)

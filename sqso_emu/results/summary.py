@@ -18,6 +18,7 @@ from sqso_emu.results.account import account
 from sqso_emu.results.areas import area_figures
 from sqso_emu.results.class_figures import completed, ratio
 from sqso_emu.results.fleet import SPENT, Fleet
+from sqso_emu.results.folder import table_parts
 from sqso_emu.results.recorder import Recorder, write_table
 from sqso_emu.results.screening import screening_figures
 from sqso_topologies.arrays import Floats
@@ -38,7 +39,7 @@ def summarise(folder: Path, world: World, state: RunState, recorder: Recorder) -
     """Writes fleet.parquet too. The warm-up's intervals and tasks are left out of both."""
     scenario, settings = world.scenario, world.sites.settings
     first = scenario.measured_intervals.start
-    intervals = _whole(folder / "intervals.parquet")
+    intervals = _whole(folder, "intervals")
     repeatable = not any(intervals["unrepeatable"].to_pylist())  # The warm-up counts here.
     assumed = f"{RECORDED}assumed_keep_share" in intervals.column_names  # And here.
     intervals = intervals.slice(first)
@@ -100,10 +101,10 @@ def summarise(folder: Path, world: World, state: RunState, recorder: Recorder) -
     return summary | account(folder, world, summary)
 
 
-def _whole(table: Path) -> pa.Table:
+def _whole(folder: Path, table: str) -> pa.Table:
     """As `pq.read_table`, with the first part's columns. That, like numpy given a column, would
     import pandas, which takes longer than all the rest."""
-    parts = [pq.ParquetFile(part).read() for part in sorted(table.glob("part-*.parquet"))]
+    parts = [pq.ParquetFile(part).read() for part in table_parts(folder, table)]
     return pa.concat_tables(parts, promote_options="permissive").select(parts[0].column_names)
 
 

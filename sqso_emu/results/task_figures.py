@@ -13,6 +13,7 @@ from sqso_emu.basics.packed import Ordered
 from sqso_emu.model.world import World
 from sqso_emu.parts.tasks import GROUND, IDS_PER_SLOT, ONBOARD, TaskRecords, origin_of
 from sqso_emu.results.class_figures import ClassFigures
+from sqso_emu.results.folder import table_parts
 from sqso_emu.results.writers import THREADS
 from sqso_topologies.arrays import Floats, Ints, Ints2, Out
 from sqso_topologies.compiled import kernel, kernel_view
@@ -46,16 +47,13 @@ class TaskFigures:
             if world.scenario.workload.valued
             else None
         )
-        for path in self._parts():
+        for path in table_parts(folder, "tasks"):
             self.add(Ordered.as_given(self._records(path)))
 
     def add(self, tasks: Ordered[TaskRecords]) -> None:
         self.any_deadline |= _add(self, tasks.table, tasks.order)
         if self.by_class:
             self.by_class.add(tasks)
-
-    def _parts(self) -> list[Path]:
-        return sorted((self._folder / "tasks.parquet").glob("part-*.parquet"))
 
     def _records(self, path: Path) -> TaskRecords:
         nulls = {"arrival_s": 0.0, "finish_s": np.nan, "deadline_s": np.inf, "fee_usd": 0.0}
@@ -95,7 +93,8 @@ class TaskFigures:
             return latency_s[wanted]
 
         with ThreadPoolExecutor(THREADS) as pool:
-            values = np.sort(np.concatenate(list(pool.map(near, self._parts()))))
+            parts = table_parts(self._folder, "tasks")
+            values = np.sort(np.concatenate(list(pool.map(near, parts))))
         pair = values[ranks - (below[low] - self.histogram[low])]
         return float(pair[0] + (pair[1] - pair[0]) * (place - ranks[0]))
 
