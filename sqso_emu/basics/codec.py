@@ -85,10 +85,8 @@ def encode_frames(value: object) -> tuple[bytes, list[list[Any]], int]:
     """
     frames = _Frames()
     head = msgpack.packb(value, default=partial(_pack, False, frames))
-    if not frames.large:
-        return head, [frames.joined] if frames.size else [], frames.size
     size = frames.size + sum(map(_nbytes, frames.large))
-    return head, [frames.joined, *([array] for array in frames.large)], size
+    return head, [frames.joined, *([array] for array in frames.large)] if size else [], size
 
 
 class _Frames:

@@ -76,7 +76,7 @@ def configurations(
             name,
             SatelliteConfig(
                 orders=orders,
-                duties=duties if len(layout.satellites) == 1 else duties.take(group),
+                duties=duties.take(group),
                 compute=asked.compute,
                 exceptions=named[0],
                 turns=named[1],

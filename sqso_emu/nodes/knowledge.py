@@ -57,7 +57,6 @@ class OrchestratorState:
 class Knowledge:
     def __init__(self, world: World, state: OrchestratorState, only_linked: bool) -> None:
         self._world, hardware = world, world.hardware
-        self._always_heard = world.always_heard
         only_linked &= not world.scenario.policy.lp_bound
         # What the next status is to tell.
         self.telling = (LINKED_QUEUES if only_linked else QUEUES) if world.always_heard else CHANGES
@@ -107,7 +106,7 @@ class Knowledge:
         harvest_j = panel.harvest_j(hardware, sunlit_s, telemetry.get("zenith_s"))
         power = told["battery_j"], harvest_j, bus_j, told["turn_j"], hardware.j_per_bit
         radio_bits, self._told = radio_outlook_bits(*power), told
-        if not self._always_heard:  # Its guess, should it not be heard next time.
+        if not world.always_heard:  # Its guess, should it not be heard next time.
             self._told = told | {"battery_j": idle_outlook_j(self._physics.cells, *power[:3])}
         links = Links.concat([part.links for part in satellites]).read_only()
         contacts, *antennas = Contacts.free(len(links)), *self._antennas

@@ -86,7 +86,6 @@ class Processor(Part):
         super().__init__(hardware, state)
         self._storage, self._classes = storage, classes
         self._held_by_all: tuple[bool, float, float] | None = None  # Of the standing orders.
-        self._stopped = True  # Whether any `stop_at` may be set.
         self._no_limit_j = np.full(len(hardware), np.inf)
         nobody = np.zeros(len(hardware), np.int32)
         self._none_named = _Named(nobody[:0].astype(np.int8), nobody[:0], nobody, nobody + NONE)
@@ -110,9 +109,8 @@ class Processor(Part):
             self.cycles_share = np.where(new, commands.cycles_share, self.cycles_share)
             self._held_by_all = given if new.all() else None
         stop_at = commands.duties.stop_at
-        if stop_at is not None or self._stopped:
+        if stop_at is not None or np.count_nonzero(self.stop_at != ALL_STAGES):
             self.stop_at = np.where(new, ALL_STAGES if stop_at is None else stop_at, self.stop_at)
-            self._stopped = bool(np.count_nonzero(self.stop_at != ALL_STAGES))
 
     def plan(self, now: Interval) -> CpuWork:
         """What the CPUs will do in this interval. It changes no state."""

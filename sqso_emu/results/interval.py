@@ -119,14 +119,13 @@ def _join(
     stations: list[StationReport],
 ) -> IntervalResult:
     energy = concat_named([report.rows for report in satellites])
-    ground = np.hstack([r.rows for r in stations]) if len(stations) > 1 else stations[0].rows
+    # Always a copy: the recorder keeps it, and a view would keep all of its message.
+    ground = np.concatenate([report.rows for report in stations], 1)
     tasks = TaskRecords.concat([r.tasks for r in satellites] + [r.tasks for r in stations])
     orders = Orders.concat([report.sent for report in satellites])
     ended, sent = Ordered(tasks, order_of(tasks.id)), Ordered(orders, order_of(orders.task))
     lost = np.concatenate([report.lost for report in satellites])[sent.order]
-    counts = dict(satellites[0].counts)
-    for report in satellites[1:]:
-        counts = {name: count + report.counts[name] for name, count in counts.items()}
+    counts = {name: sum(r.counts[name] for r in satellites) for name in satellites[0].counts}
 
     moves = _in_order([report.moves for report in satellites])
     results = np.bincount(moves.result, minlength=3).tolist() if moves else [0, 0, 0]

@@ -84,14 +84,12 @@ class Tables:
     def rows(self, result: IntervalResult, transfers: Rows) -> Iterator[tuple[str, Rows]]:
         """An interval's rows of every table but `intervals` and `tasks`."""
         for name, rows in self._timed_rows(result, transfers):
-            interval = np.empty(len(next(iter(rows.values()))), np.int32)
-            interval.fill(result.interval)
-            yield name, {"interval": interval} | rows
+            count = len(next(iter(rows.values())))
+            yield name, {"interval": np.full(count, result.interval, np.int32)} | rows
 
     def _timed_rows(self, result: IntervalResult, transfers: Rows) -> Iterator[tuple[str, Rows]]:
         weather = self._world.budgets.weather.at(result.interval) if self._world.budgets else {}
-        own = result.station_rows.copy()  # Or all of its message would stay in memory.
-        yield "stations", {"station": self._stations, _OWN: own} | weather
+        yield "stations", {"station": self._stations, _OWN: result.station_rows} | weather
         yield "transfers", transfers | {"lost": result.lost}
         if len(result.refusals) or not result.interval:
             yield "refusals", _refusal_rows(result.refusals)

@@ -109,7 +109,7 @@ class RunConsole(RunControl):
             )
         for warning in result.warnings:
             self.warn(warning)
-        for reason, count in result.refusals.counts().items() if len(result.refusals) else ():
+        for reason, count in result.refusals.counts().items():
             if reason not in self._reasons_told:
                 self._reasons_told.add(reason)
                 task = result.refusals.task[result.refusals.reason == reason][0]
